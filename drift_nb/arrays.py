@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Floats', 'Integers', 'Mask']
 
-# %% ../nbs/arrays.ipynb #77704c9d
+# %% ../nbs/arrays.ipynb #d29cd20a
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+Floats = NDArray[np.floating]
+Integers = NDArray[np.integer]
 Mask = NDArray[np.bool_]
