@@ -6,7 +6,7 @@
 __all__ = ['WIDTH', 'square_root', 'minimum', 'maximum', 'where', 'low_bits_to_exponent', 'binary_exponent', 'spread', 'total',
            'any_lane', 'pack', 'unpack', 'lanes', 'workspace']
 
-# %% ../../nbs/measurement/lanes.ipynb #64cdfb15
+# %% ../../nbs/measurement/lanes.ipynb #18ae443f
 import functools
 import math
 import operator
@@ -26,6 +26,7 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+from numba.np.arrayobj import populate_array
 
 from ..arrays import Floats
 
@@ -223,14 +224,14 @@ def unpack(packed: Floats, n_rows: int) -> Floats:
     by_row = packed.transpose(0, -1, *range(1, packed.ndim - 1))
     return by_row.reshape(len(packed) * WIDTH, *packed.shape[1:-1])[:n_rows]
 
-# %% ../../nbs/measurement/lanes.ipynb #9249c5fe
+# %% ../../nbs/measurement/lanes.ipynb #0f0ac7d2
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, owner: Any) -> Any:
     array = context.make_array(kind)(context, builder)
     strides = [cgutils.intp_t(8 * WIDTH)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     data = builder.bitcast(data, array.data.type)
-    context.populate_array(array, data, shape, strides, itemsize=8 * WIDTH, meminfo=owner)
+    populate_array(array, data, shape, strides, itemsize=8 * WIDTH, meminfo=owner)
     return array._getvalue()
 
 
