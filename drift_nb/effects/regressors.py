@@ -48,24 +48,29 @@ def check_regressor(model: Estimator) -> None:
 def _has_tags(model: Estimator) -> bool:
     return hasattr(model, "__sklearn_tags__")
 
-# %% ../../nbs/effects/regressors.ipynb #43842f4b
+# %% ../../nbs/effects/regressors.ipynb #7c01c28f
+@contextmanager
+def _naming_failure() -> Iterator[None]:
+    try:
+        yield
+    except DriftError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise DriftError(
+            f"The scikit-learn model failed ({error}). Change its settings, or use a simpler one."
+        ) from error
+
+
 @contextmanager
 def noting_trouble(notes: list[Note]) -> Iterator[None]:
     """Turn scikit-learn's errors into a `DriftError`, and append its warnings to `notes`."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, _naming_failure():
         warnings.simplefilter("always")
-        try:
-            yield
-        except DriftError:
-            raise
-        except (ValueError, TypeError) as error:
-            raise DriftError(
-                f"The scikit-learn model failed: {error} Change its settings, or use a simpler one."
-            ) from error
+        yield
     firsts = dict.fromkeys(str(warning.message).strip().split("\n")[0] for warning in caught)
     notes += [Note("warning", "learner", f"The scikit-learn model warned: {x}") for x in firsts]
 
-# %% ../../nbs/effects/regressors.ipynb #72cf97a4
+# %% ../../nbs/effects/regressors.ipynb #9a42c351
 def fit_factors(
     regressor: Estimator, covariates: Floats, targets: Floats, seed: int
 ) -> tuple[Estimator, ...]:
@@ -81,7 +86,8 @@ def predict_factors(models: tuple[Estimator, ...], covariates: Floats) -> Floats
     """The models' predictions, side by side."""
     if not len(covariates):
         return np.empty((0, len(models)))
-    predictions = np.column_stack([model.predict(covariates) for model in models])
+    with _naming_failure():
+        predictions = np.column_stack([model.predict(covariates) for model in models])
     if not np.isfinite(predictions).all():
         raise DriftError(
             "The scikit-learn model predicted a missing or infinite value. "
