@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats, Integers, Mask
 from .losses import Loss
 
-# %% ../../nbs/measurement/factors.ipynb #832bc363
+# %% ../../nbs/measurement/factors.ipynb #388b0f51
 @dataclass(frozen=True)
 class ItemParameters:
     """The loadings (J, K) of the items, and each item's thresholds and loss."""
@@ -23,6 +23,7 @@ class ItemParameters:
     loadings: Floats
     thresholds: tuple[Floats, ...]
     losses: tuple[Loss, ...]
+    dispersions: Floats | None = None  # (J,) divisors of the losses, if the model estimates any
 
     @property
     def intercepts(self) -> Floats:
@@ -35,9 +36,10 @@ class ItemParameters:
             self.loadings[list(items)],
             tuple(self.thresholds[item] for item in items),
             tuple(self.losses[item] for item in items),
+            None if self.dispersions is None else self.dispersions[list(items)],
         )
 
-# %% ../../nbs/measurement/factors.ipynb #773203e4
+# %% ../../nbs/measurement/factors.ipynb #f9d06613
 @dataclass(frozen=True)
 class FactorFit:
     """A fitted factor model, with a report on how the fit ended."""
@@ -58,10 +60,10 @@ class FactorFit:
     def reparameterised(self, origin: Floats, basis: Floats) -> "FactorFit":
         """The same fit with the scores `(scores - origin) @ basis`."""
         shifts = self.loadings @ origin
-        items = ItemParameters(
-            np.linalg.solve(basis, self.loadings.T).T,
-            tuple(old - shift for old, shift in zip(self.items.thresholds, shifts, strict=True)),
-            self.items.losses,
+        items = replace(
+            self.items,
+            loadings=np.linalg.solve(basis, self.loadings.T).T,
+            thresholds=tuple(map(np.subtract, self.items.thresholds, shifts)),
         )
         covariances = self.score_covariances
         return replace(

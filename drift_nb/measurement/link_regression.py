@@ -30,7 +30,7 @@ class LinkFit:
     def parameters(self) -> Floats:
         return np.concatenate([self.weights, self.thresholds])
 
-# %% ../../nbs/measurement/link_regression.ipynb #f3e6e0e3
+# %% ../../nbs/measurement/link_regression.ipynb #4c40672b
 @dataclass(frozen=True)
 class LinkModel:
     """The mean loss of `outcome` (n,) on `design` (n, K), which has no intercept and no NaN."""
@@ -38,11 +38,13 @@ class LinkModel:
     loss: Loss
     outcome: Floats
     design: Floats
+    offset: Floats | float = 0.0  # a known part of each person's predictor
 
     def predictors(self, parameters: Floats) -> Floats:
         """The (n, m) predictors for weights followed by thresholds."""
         n_weights = self.design.shape[1]
-        return (self.design @ parameters[:n_weights])[:, None] - parameters[n_weights:]
+        eta = self.design @ parameters[:n_weights] + self.offset
+        return eta[:, None] - parameters[n_weights:]
 
     def value(self, parameters: Floats) -> float:
         return float(self.loss.value(self.outcome, self.predictors(parameters)).mean())
@@ -63,7 +65,7 @@ class LinkModel:
         thresholds = self.loss.null_thresholds(self.outcome)
         return np.concatenate([np.zeros(self.design.shape[1]), thresholds])
 
-# %% ../../nbs/measurement/link_regression.ipynb #846a5eb5
+# %% ../../nbs/measurement/link_regression.ipynb #2ef23a7d
 def fit_link(
     model: LinkModel, penalty: Floats | None = None, start: Floats | None = None
 ) -> LinkFit:
@@ -85,7 +87,7 @@ def fit_link(
             step = np.linalg.solve(hessian + 2 * quadratic, -gradient)
         except np.linalg.LinAlgError:
             break
-        movement = np.abs(model.predictors(step)).max()
+        movement = np.abs(model.predictors(parameters + step) - model.predictors(parameters)).max()
         if movement < 1e-7:
             parameters, converged = parameters + step, True
             break

@@ -33,7 +33,7 @@ METHOD_COLOURS = {
     "Original GEO": PALETTE["orange"],
 }
 
-# %% ../../nbs/report/style.ipynb #7f48e4db
+# %% ../../nbs/report/style.ipynb #c52b18b9
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=list(PALETTE.values())),
     "axes.spines.right": False,
@@ -41,7 +41,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
     "figure.constrained_layout.use": True,
-    "figure.dpi": 110,
+    "figure.dpi": 75,
     "figure.facecolor": "white",
     "figure.figsize": (6.0, 3.6),
     "font.size": 10,
