@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Cjmle', 'fit_cjmle']
 
-# %% ../../nbs/measurement/cjmle.ipynb #1313a380
+# %% ../../nbs/measurement/cjmle.ipynb #549e11c9
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import DriftError
-from .ball import project
 from .compilation import one_blas_thread
 from .factors import FactorFit, ItemParameters
 from .kernels import CompiledObjective, has_kernel
@@ -32,8 +31,7 @@ from drift_nb.measurement.responses import (
     code_responses,
     null_thresholds,
 )
-from .solver import Solution, solve
-from .start import starting_scores
+from .solver import Solution, solve, start
 
 # %% ../../nbs/measurement/cjmle.ipynb #9aac5022
 def _objective(
@@ -64,7 +62,7 @@ def _report(problem: Problem, solution: Solution) -> FactorFit:
         items_on_bound=((rows / problem.scale) ** 2).sum(axis=1) > problem.bound**2 * ON_BOUND,
     )
 
-# %% ../../nbs/measurement/cjmle.ipynb #d635f1e9
+# %% ../../nbs/measurement/cjmle.ipynb #341de55e
 @dataclass(frozen=True)
 class Cjmle:
     """The constrained joint maximum likelihood estimator, as a `MeasurementModel`.
@@ -99,12 +97,9 @@ class Cjmle:
         thresholds = null_thresholds(responses, losses)
         null = ItemParameters(np.zeros((len(losses), n_factors)), thresholds, tuple(losses))
         objective, items = _objective(responses, null, self.bound)
-        problem = objective.problem
-        items = project(items / problem.scale, problem.bound) * problem.scale
         with one_blas_thread():
-            scores = project(starting_scores(responses, n_factors), problem.person_radius)
-            solution = solve(objective, items, scores, self.tolerance, self.max_sweeps)
-        return _report(problem, solution)
+            solution = solve(objective, *start(objective, items), self.tolerance, self.max_sweeps)
+        return _report(objective.problem, solution)
 
     def score(self, responses: Floats, items: ItemParameters) -> Floats:
         """The (N, K) scores that minimise each person's loss, with the items held fixed."""

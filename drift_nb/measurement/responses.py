@@ -91,7 +91,7 @@ def code_responses(responses: ArrayLike) -> tuple[Floats, tuple[Loss, ...]]:
         losses.append(default_loss(kind))
     return coded, tuple(losses)
 
-# %% ../../nbs/measurement/responses.ipynb #ea5cb2ff
+# %% ../../nbs/measurement/responses.ipynb #825eae07
 def _check_codes(answers: Floats, item: int, loss: Loss, top: float) -> None:
     if isinstance(loss, Logistic):
         expected, wrong = "between 0 and 1", (answers < 0) | (answers > 1)
@@ -111,8 +111,8 @@ def check_answers(responses: Floats, items: ItemParameters) -> None:
     """Refuse responses that cannot be scored with these items."""
     if responses.shape[1] != len(items.losses):
         raise DriftError(
-            f"The responses have {responses.shape[1]} items, but the model has {len(items.losses)}. "
-            "Give a column for each of its items, in the same order."
+            f"The responses have {responses.shape[1]} items, but the model has "
+            f"{len(items.losses)}. Give a column for each of its items, in the same order."
         )
     for item, (loss, thresholds) in enumerate(zip(items.losses, items.thresholds, strict=True)):
         _check_codes(_given(responses, item), item, loss, len(thresholds))
