@@ -50,7 +50,7 @@ class Codebook:
                 return label if self.closed else f"{written(value)} ({label})"
         return written(value)
 
-# %% ../../nbs/data/codebook.ipynb #28f7f50a
+# %% ../../nbs/data/codebook.ipynb #768d7d4c
 def _listed(labels: Sequence[object]) -> Codebook:
     answers = (Answer(float(rank), (written(label),)) for rank, label in enumerate(labels))
     return Codebook(tuple(answers), closed=True)
@@ -59,6 +59,7 @@ def _listed(labels: Sequence[object]) -> Codebook:
 def _labelled(column: Column) -> Codebook:
     """The file's own codes, with the labels of used and unused ones."""
     declared = {parse_number(written(code)): name for code, name in column.variable.labels.items()}
+    answers: dict[float, tuple[str, ...]]
     answers = {code: (written(name),) for code, name in declared.items() if not np.isnan(code)}
     answers |= {float(column.numbers[at]): words for at, words in column.words.items()}
     codes = np.array(sorted(answers))

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Data', 'read_table', 'Source', 'describe_source']
 
-# %% ../../nbs/data/files.ipynb #f57e34de
+# %% ../../nbs/data/files.ipynb #1f5df68b
 import hashlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -28,7 +29,7 @@ from .table import Request, Table
 from .workbooks import read_workbook
 from ..errors import DriftError
 
-Data = str | os.PathLike[str] | pd.DataFrame
+Data: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 # %% ../../nbs/data/files.ipynb #9af03385
 _Reader = Callable[[Path, Request], Table]

@@ -84,9 +84,9 @@ def _pair_in_order(items: list[str], baseline: list[str], globbed: bool) -> dict
         baseline = [by_stem[stem] for stem in _stems(items)]
     return dict(zip(items, baseline, strict=True))
 
-# %% ../../nbs/data/roles.ipynb #d1ac7305
+# %% ../../nbs/data/roles.ipynb #d100dd53
 def _pair_by_name(table: Table, items: list[str], globs: Mapping[str, str]) -> dict[str, str]:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for glob, partner in globs.items():
         pattern, pieces = glob_pattern(glob), re.split(r"\*+|\?", written(partner))
         matches = {item: match for item in items if (match := pattern.fullmatch(folded(item)))}
@@ -135,7 +135,7 @@ def named_columns(given: Mapping[str, Any]) -> dict[str, list[str]]:
     named["propensity"] = [given["propensity"]] if isinstance(given.get("propensity"), str) else []
     return {role: [written(name) for name in names] for role, names in named.items()}
 
-# %% ../../nbs/data/roles.ipynb #8bae886d
+# %% ../../nbs/data/roles.ipynb #a6330cc3
 def _expand(table: Table, named: Mapping[str, list[str]], role: str) -> dict[str, str]:
     """The columns of a role, each with the last name or glob that captured it."""
     reserved = {
@@ -144,7 +144,7 @@ def _expand(table: Table, named: Mapping[str, list[str]], role: str) -> dict[str
         for name in names
         if other != role and name in table
     }
-    columns = {}
+    columns: dict[str, str] = {}
     for glob in named[role]:
         found = [name for name in table.match(glob) if glob in table or name not in reserved]
         if not found:
