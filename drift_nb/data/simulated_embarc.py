@@ -5,18 +5,16 @@
 # %% auto #0
 __all__ = ['SimulatedEmbarc', 'simulate_embarc']
 
-# %% ../../nbs/data/simulated_embarc.ipynb #e5dad7d6
+# %% ../../nbs/data/simulated_embarc.ipynb #5dd410df
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from .reading import read_trial
+from .trial import Trial
 from ..errors import DriftError
-
-if TYPE_CHECKING:
-    from drift_nb.data.trial import Trial
 
 # %% ../../nbs/data/simulated_embarc.ipynb #4f1ccf8f
 _DOMAINS = ["mood", "calm", "sleep", "body"]
@@ -95,7 +93,7 @@ _DRUG_EFFECT = (  # on mood, calm, sleep, body
     (0.00, 0.00, 0.00, -0.15),  # ... of baseline bodily comfort
 )
 
-# %% ../../nbs/data/simulated_embarc.ipynb #5eda6cec
+# %% ../../nbs/data/simulated_embarc.ipynb #225ce455
 @dataclass(frozen=True, eq=False)
 class SimulatedEmbarc:
     """A simulated depression trial and the truth behind it. Positive effects favour the drug."""
@@ -111,10 +109,8 @@ class SimulatedEmbarc:
         """Each patient's effect on the log-odds of a better score, for every row of `loadings`."""
         return self.factor_effects @ self.loadings.T
 
-    def trial(self, geo: bool = True) -> "Trial":
+    def trial(self, geo: bool = True) -> Trial:
         """The observed data with every column in its role; without the GEO for DRIFT_N."""
-        from drift_nb.data.reading import read_trial
-
         return read_trial(
             self.frame,
             treatment="arm",
@@ -123,7 +119,7 @@ class SimulatedEmbarc:
             items={"hamd_*": "lower"},
             geo={"cgi_response": "higher"} if geo else None,
             covariates=["age", "sex", "flanker"],
-            baseline_items={f"hamd_{name}": f"baseline_{name}" for name in _HAMD},
+            baseline_items={"hamd_*": "baseline_*"},
             auxiliary=["eeg_*"],
             external={"cast_*": "lower", "fibser_*": "lower"},
             id="id",

@@ -5,19 +5,18 @@
 # %% auto #0
 __all__ = ['Design', 'random_design', 'Simulation', 'simulate']
 
-# %% ../../nbs/data/simulator.ipynb #d4c9093c
+# %% ../../nbs/data/simulator.ipynb #1e3c55e8
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
 from ..arrays import Floats, Integers
+from .reading import read_trial
+from .trial import Trial
 from ..errors import DriftError
-
-if TYPE_CHECKING:
-    from drift_nb.data.trial import Trial
 
 # %% ../../nbs/data/simulator.ipynb #22670f57
 _Matrix = tuple[tuple[float, ...], ...]
@@ -123,7 +122,7 @@ def _loadings(design: Design, count: int, concentration: float, rng: np.random.G
         directions = vonmises_fisher(centre / norm, concentration).rvs(count, random_state=rng)
     return centre + lengths * directions
 
-# %% ../../nbs/data/simulator.ipynb #62ce1ab5
+# %% ../../nbs/data/simulator.ipynb #2ca5501b
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """One simulated trial and the truth behind it. Higher is better on every outcome."""
@@ -155,10 +154,8 @@ class Simulation:
         arm = np.where(self.arm == 1, "treated", "control")
         return pd.DataFrame(values, columns=[*names, "geo"]).assign(arm=arm)
 
-    def trial(self, geo: bool = True) -> "Trial":
+    def trial(self, geo: bool = True) -> Trial:
         """The observed data, ready to fit; without the GEO for DRIFT_N."""
-        from drift_nb.data.reading import read_trial
-
         return read_trial(
             self.frame,
             treatment="arm",

@@ -48,3 +48,16 @@ def test_side_effects_and_mania_oppose_the_geo(large):
     assert opposed.shape[1] == 7
     assert effects["cgi_response"].mean() > 0 > opposed.mean().max()
     assert opposed.corrwith(effects["cgi_response"]).max() < 0
+
+
+def test_the_trial_gives_every_column_its_role_and_direction():
+    simulated = simulate_embarc()
+    trial, frame = simulated.trial(), simulated.frame
+    assert np.array_equal(trial.items.values, -frame.filter(like="hamd_"))
+    assert np.array_equal(trial.patients.baseline, -frame.filter(like="baseline_"))
+    assert np.array_equal(trial.external.values, -frame.filter(regex="cast_|fibser_"))
+    assert np.array_equal(trial.arm, frame["arm"] == "drug")
+    assert len(trial.auxiliary.names) == 6
+    assert [*trial.items.names, *trial.geo.names, *trial.external.names] == list(
+        simulated.true_effects
+    )

@@ -93,3 +93,13 @@ def test_any_number_of_factors_can_be_simulated(n_factors, n_external):
 def test_an_impossible_design_is_refused(options, cause):
     with pytest.raises(DriftError, match=cause):
         Design(**options)
+
+
+def test_the_trial_holds_the_simulated_arrays():
+    drawn = draw(Design(n_categories=4))
+    trial = drawn.trial()
+    assert np.array_equal(trial.items.values, drawn.responses)
+    assert np.array_equal(trial.patients.covariates, drawn.covariates)
+    assert np.array_equal(trial.arm, drawn.arm)
+    assert np.array_equal(trial.geo.values[:, 0], drawn.geo)
+    assert drawn.trial(geo=False).geo is None
