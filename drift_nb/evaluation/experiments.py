@@ -100,9 +100,9 @@ def score_radii(simulation: Simulation, multiples: Sequence[float]) -> _Rows:
         rows.append({"multiple": multiple, **score.summary(), "set_by": fit.radius.set_by})
     return rows
 
-# %% ../../nbs/evaluation/experiments.ipynb #830daa46
+# %% ../../nbs/evaluation/experiments.ipynb #46826120
 def score_errors(simulation: Simulation, radius: float) -> _Rows:
-    """Each estimator's error against the population maximin effect at a fraction of the null loss."""
+    """Errors against the population maximin effect; `radius` is a fraction of the null loss."""
     trial, target = simulation.trial(), population_effect(simulation.design, radius)
     if not target.any():
         raise DriftError("The population has no rule at this radius. Choose a smaller one.")
@@ -115,6 +115,7 @@ def score_errors(simulation: Simulation, radius: float) -> _Rows:
         errors = {
             "error": np.linalg.norm(coefficients - target) / np.linalg.norm(target),
             "disagreement": 1 - score.accuracy[0],
+            "correlation": score.correlation[0],
         }
         rows.append({"method": name, **errors, "has_rule": score.has_rule, **_health(fit)})
     return rows
