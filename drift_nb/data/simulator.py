@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Design', 'random_design', 'Simulation', 'simulate']
 
-# %% ../../nbs/data/simulator.ipynb #1e3c55e8
+# %% ../../nbs/data/simulator.ipynb #0fa32f43
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ..arrays import Floats, Integers
-from .reading import read_trial
+from .files import Source
+from .kinds import Kind
+from .scales import Outcomes, Scale
+from .schema import Covariate, Patients, Schema
 from .trial import Trial
 from ..errors import DriftError
 
@@ -122,7 +126,7 @@ def _loadings(design: Design, count: int, concentration: float, rng: np.random.G
         directions = vonmises_fisher(centre / norm, concentration).rvs(count, random_state=rng)
     return centre + lengths * directions
 
-# %% ../../nbs/data/simulator.ipynb #2ca5501b
+# %% ../../nbs/data/simulator.ipynb #ec439c65
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """One simulated trial and the truth behind it. Higher is better on every outcome."""
@@ -156,15 +160,33 @@ class Simulation:
 
     def trial(self, geo: bool = True) -> Trial:
         """The observed data, ready to fit; without the GEO for DRIFT_N."""
-        return read_trial(
-            self.frame,
-            treatment="arm",
-            treated="treated",
-            control="control",
-            items={"y*": "higher"},
-            geo={"geo": "higher"} if geo else None,
-            covariates=["x*"],
-        )
+        return _as_trial(self, geo)
+
+# %% ../../nbs/data/simulator.ipynb #1035baa1
+def _as_trial(simulation: Simulation, geo: bool) -> Trial:
+    design, rows = simulation.design, pd.RangeIndex(simulation.design.n_people)
+    kind: Kind = "binary" if design.n_categories == 2 else "ordinal"
+    items = tuple(Scale(f"y{j + 1}", "higher", kind) for j in range(design.n_items))
+    rating = Outcomes((Scale("geo", "higher", "binary"),), simulation.geo[:, None])
+    nothing, ids = np.empty((len(rows), 0)), (rows + 1).astype(str).to_numpy(object)
+    observed = [simulation.covariates, simulation.responses, simulation.geo, simulation.arm]
+    roles = {"treatment": "arm", "treated": "treated", "control": "control", "covariates": ["x*"]}
+    return Trial(
+        schema=Schema(tuple(Covariate(f"x{k + 1}") for k in range(design.n_covariates))),
+        patients=Patients(rows, ids, simulation.covariates, nothing),
+        arm=simulation.arm,
+        treated="treated",
+        control="control",
+        items=Outcomes(items, simulation.responses),
+        geo=rating if geo else None,
+        auxiliary=Outcomes((), nothing),
+        external=Outcomes((), nothing),
+        clusters=None,
+        propensity=None,
+        notes=(),
+        source=Source("simulated trial", sha256(np.column_stack(observed).tobytes()).hexdigest()),
+        roles={**roles, "items": {"y*": "higher"}, "geo": {"geo": "higher"} if geo else None},
+    )
 
 # %% ../../nbs/data/simulator.ipynb #f4f77263
 def simulate(design: Design, rng: np.random.Generator) -> Simulation:

@@ -5,8 +5,11 @@ import pytest
 from scipy import stats
 from scipy.special import expit, logit
 
+from drift_nb.data.reading import read_trial
+from drift_nb.data.scales import Scale
 from drift_nb.data.simulator import Design, random_design, simulate
 from drift_nb.errors import DriftError
+from drift_nb.model.drift import Drift
 
 
 def draw(design, seed=0):
@@ -95,11 +98,16 @@ def test_an_impossible_design_is_refused(options, cause):
         Design(**options)
 
 
-def test_the_trial_holds_the_simulated_arrays():
-    drawn = draw(Design(n_categories=4))
-    trial = drawn.trial()
-    assert np.array_equal(trial.items.values, drawn.responses)
-    assert np.array_equal(trial.patients.covariates, drawn.covariates)
-    assert np.array_equal(trial.arm, drawn.arm)
-    assert np.array_equal(trial.geo.values[:, 0], drawn.geo)
-    assert drawn.trial(geo=False).geo is None
+@pytest.mark.parametrize(("n_categories", "geo"), [(2, True), (4, False)])
+def test_the_trial_is_the_one_read_from_the_frame(n_categories, geo):
+    drawn = draw(Design(n_categories=n_categories))
+    built = drawn.trial(geo)
+    read = read_trial(drawn.frame, **built.roles)
+    assert (built.geo is not None) == (read.geo is not None) == geo
+    assert np.array_equal(built.arm, read.arm)
+    assert np.array_equal(built.patients.ids, read.patients.ids)
+    for role in ["items", "auxiliary", "external"] + ["geo"] * geo:
+        ours, theirs = getattr(built, role), getattr(read, role)
+        assert np.array_equal(ours.values, theirs.values)
+        assert ours.scales == tuple(Scale(s.name, s.better, s.kind) for s in theirs.scales)
+    assert Drift(3).fit(built).effect(drawn.frame).equals(Drift(3).fit(read).effect(drawn.frame))
