@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../../nbs/evaluation/comparison.ipynb #4fde0bd3
+# %% ../../nbs/evaluation/comparison.ipynb #5a2755bd
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +15,8 @@ from numpy.typing import ArrayLike
 from ..data.trial import Trial
 from ..errors import DriftError, Note, name_some
 from .metrics import agreement, simple_rules
-from ..maximin.anchor import fit_anchor
-from ..maximin.sample import FactorSample
 from ..model.comparators import comparator_rules
-from ..model.measuring import Coded
+from ..model.external import external_loadings
 from ..model.pipeline import Estimate, estimate
 from ..model.result import DriftFit
 
@@ -60,7 +58,7 @@ class Comparison:
         table = pd.DataFrame.from_dict(rows, orient="index")
         return table.rename(columns=lambda rank: rank + 1).rename_axis(columns=self.label)
 
-# %% ../../nbs/evaluation/comparison.ipynb #8c84a36d
+# %% ../../nbs/evaluation/comparison.ipynb #57a73e14
 def _model_based_effects(fitted: Estimate, trial: Trial) -> tuple[pd.DataFrame, list[Note]]:
     same_answers = np.array_equal(trial.items.values, fitted.trial.items.values, equal_nan=True)
     if not (same_answers and np.array_equal(trial.arm, fitted.trial.arm)):
@@ -70,26 +68,13 @@ def _model_based_effects(fitted: Estimate, trial: Trial) -> tuple[pd.DataFrame, 
             "The trial has no external outcomes to compare the methods on. Name some with "
             "`external=` / `--external`."
         )
-    coded = Coded.of(trial.external, fitted.options)
-    sample, effects, unfit = FactorSample.of(fitted.measured.factors.scores), {}, []
-    for name, outcome, loss in zip(
-        coded.coding.names, coded.responses.T, coded.losses, strict=True
-    ):
-        try:
-            effects[name] = fitted.domain_effects @ fit_anchor(sample, outcome, loss).weights
-        except DriftError:
-            unfit.append(name)
-    if not effects:
+    loadings, notes = external_loadings(fitted, trial.external)
+    if not loadings:
         raise DriftError(
             f"None of the external outcomes ({name_some(trial.external.names)}) can be regressed "
             "on the factors. Choose outcomes that vary and that more people answered."
         )
-    message = (
-        f"Not compared on {name_some(unfit, len(unfit))}: too few answers, or perfectly "
-        "separated by the factors."
-    )
-    left_out = [Note("warning", "comparison", message)] if unfit else []
-    return pd.DataFrame(effects), [*coded.coding.notes, *left_out]
+    return pd.DataFrame(fitted.domain_effects) @ pd.DataFrame(loadings), list(notes)
 
 # %% ../../nbs/evaluation/comparison.ipynb #110baff9
 def _true_effects(truth: pd.DataFrame | ArrayLike, trial: Trial) -> pd.DataFrame:
