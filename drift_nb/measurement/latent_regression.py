@@ -30,7 +30,10 @@ def design_basis(design: Floats | None, n_people: int) -> Floats:
     vectors, singular_values, _ = np.linalg.svd(centred, full_matrices=False)
     return vectors[:, singular_values > 1e-10]
 
-# %% ../../nbs/measurement/latent_regression.ipynb #3c155cfb
+# %% ../../nbs/measurement/latent_regression.ipynb #c440a439
+_PRIOR_PEOPLE = 10
+
+
 class Prior(NamedTuple):
     """The best prior for given posteriors and loadings."""
 
@@ -39,12 +42,13 @@ class Prior(NamedTuple):
     covariance: Floats  # (K, K), Σ
     precision: Floats  # (K, K), its inverse
 
-# %% ../../nbs/measurement/latent_regression.ipynb #3b8d90ba
+# %% ../../nbs/measurement/latent_regression.ipynb #e7a95c66
 def best_prior(posterior: Posterior, loadings: Floats, basis: Floats, ridge: float) -> Prior:
     """Minimise over the regression of the factors on the design that `basis` spans."""
     n_people = len(basis)
+    shrinkage = n_people / (n_people + _PRIOR_PEOPLE)
     centred = posterior.means - posterior.means.sum(axis=0) / n_people
-    residuals = centred - basis @ (basis.T @ centred * (n_people / (n_people + 1)))
+    residuals = centred - basis @ (basis.T @ centred * shrinkage)
     scatter = (residuals.T @ centred + posterior.covariances.sum(axis=0)) / n_people
     root = np.linalg.cholesky(scatter)
     whitened = loadings @ root

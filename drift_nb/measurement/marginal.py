@@ -119,13 +119,14 @@ class _Objective:
         value = own.values.sum() + prior.value + normalisers
         return Evaluation(value, _join(own.gradients, gradients), precondition)
 
-# %% ../../nbs/measurement/marginal.ipynb #5d343972
+# %% ../../nbs/measurement/marginal.ipynb #3db06a5d
 def _standardised(fit: FactorFit, objective: _Objective) -> FactorFit:
     assert fit.score_covariances is not None
     posterior, origin = Posterior(fit.scores, fit.score_covariances), fit.scores.mean(axis=0)
     prior = best_prior(posterior, fit.loadings, objective.basis, objective.ridge)
-    fitted = fit.scores - origin - prior.residuals
-    root = np.linalg.cholesky(prior.covariance + fitted.T @ fitted / len(fitted))
+    centred = fit.scores - origin
+    explained = (centred - prior.residuals).T @ centred / len(centred)
+    root = np.linalg.cholesky(prior.covariance + explained)
     loadings = fit.loadings @ root
     axes = np.linalg.eigh(loadings.T @ loadings).eigenvectors[:, ::-1]
     axes = axes * np.where(((loadings @ axes) ** 3).sum(axis=0) < 0, -1, 1)
