@@ -6,13 +6,13 @@
 __all__ = ['RIDGE', 'SMALLEST_CURVATURE', 'project', 'with_ridge', 'ball_steps', 'factorise', 'solve_lower', 'ball_step',
            'compiled_ball_steps']
 
-# %% ../../nbs/measurement/ball.ipynb #d6ec1c47
+# %% ../../nbs/measurement/ball.ipynb #a0230d2a
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from .compilation import helper, kernel
+from .compilation import kernel, routine
 from drift_nb.measurement.lanes import (
     any_lane,
     lanes,
@@ -59,8 +59,8 @@ def ball_steps(points: Floats, gradients: Floats, hessians: Floats, radius: floa
         multipliers[out, 0] += (lengths[out] / radius - 1) / slopes
     return project(ends, radius) - points
 
-# %% ../../nbs/measurement/ball.ipynb #c73ab6a4
-@helper
+# %% ../../nbs/measurement/ball.ipynb #55b8af34
+@routine
 def factorise(hessian: Any, multiplier: Any, factor: Any) -> None:
     """Write the Cholesky factor of `hessian + multiplier * I`, with the ridge, into `factor`."""
     ridge = spread(SMALLEST_CURVATURE)
@@ -77,7 +77,7 @@ def factorise(hessian: Any, multiplier: Any, factor: Any) -> None:
                 factor[k, k] = 1.0 / square_root(maximum(rest, 0.0) + multiplier + ridge)
 
 
-@helper
+@routine
 def solve_lower(factor: Any, vector: Any) -> Any:
     """Replace `vector` by L⁻¹ `vector`, and return its squared length."""
     squared = spread(0.0)
@@ -89,8 +89,8 @@ def solve_lower(factor: Any, vector: Any) -> Any:
         squared += vector[k] * vector[k]
     return squared
 
-# %% ../../nbs/measurement/ball.ipynb #ae4c1a63
-@helper
+# %% ../../nbs/measurement/ball.ipynb #49339b02
+@routine
 def _end_of_step(point: Any, gradient: Any, multiplier: Any, factor: Any, end: Any) -> Any:
     size = point.shape[0]
     for k in range(size):
@@ -107,8 +107,8 @@ def _end_of_step(point: Any, gradient: Any, multiplier: Any, factor: Any, end: A
         squared += end[k] * end[k]
     return square_root(squared)
 
-# %% ../../nbs/measurement/ball.ipynb #6ed848b3
-@helper
+# %% ../../nbs/measurement/ball.ipynb #493ecafe
+@routine
 def ball_step(
     point: Any, gradient: Any, hessian: Any, radius: float, factor: Any, step: Any
 ) -> Any:

@@ -23,8 +23,9 @@ from drift_nb.measurement.losses import (
     default_loss,
 )
 
-# %% ../../nbs/measurement/responses.ipynb #d3c58118
+# %% ../../nbs/measurement/responses.ipynb #d17803fa
 _LARGEST_ANSWER = 1e100
+_ORDINAL = (CumulativeLogit, AdjacentCategory)
 
 
 def as_responses(responses: ArrayLike) -> Floats:
@@ -46,21 +47,24 @@ def as_responses(responses: ArrayLike) -> Floats:
 def _given(responses: Floats, item: int) -> Floats:
     """The answers that were given to an item."""
     answers = responses[:, item]
-    missing = np.isnan(answers)
-    return answers[~missing] if missing.any() else answers
+    return answers[~np.isnan(answers)]
 
-# %% ../../nbs/measurement/responses.ipynb #5803a935
-def _range(answers: Floats, item: int) -> tuple[float, float]:
-    """The least and the greatest answer, which must be finite and differ."""
-    least, greatest = answers.min(initial=np.inf), answers.max(initial=-np.inf)
-    if max(-least, greatest) > _LARGEST_ANSWER:
+# %% ../../nbs/measurement/responses.ipynb #f22034c0
+def _ranges(responses: Floats) -> tuple[Floats, Floats]:
+    """Each item's least and greatest answer, which must be finite."""
+    least = np.fmin.reduce(responses, axis=0, initial=np.inf)
+    greatest = np.fmax.reduce(responses, axis=0, initial=-np.inf)
+    for item in np.flatnonzero(np.maximum(-least, greatest) > _LARGEST_ANSWER):
         raise DriftError(f"Item {item} has an infinite or huge answer. Use NaN for a missing one.")
-    if not greatest - least > 1 / _LARGEST_ANSWER:
-        fault = "is constant" if answers.size else "has no answers"
-        raise DriftError(f"Item {item} {fault}, so it says nothing of the factors. Leave it out.")
     return least, greatest
 
 
+def _check_variation(least: Floats, greatest: Floats) -> None:
+    for item in np.flatnonzero(greatest - least < 1 / _LARGEST_ANSWER):
+        fault = "is constant" if np.isfinite(least[item]) else "has no answers"
+        raise DriftError(f"Item {item} {fault}, so it says nothing of the factors. Leave it out.")
+
+# %% ../../nbs/measurement/responses.ipynb #228dc69b
 def check_n_factors(responses: Floats, n_factors: int) -> None:
     """Refuse a number of factors that would fit any answers perfectly."""
     if isinstance(n_factors, bool) or not isinstance(n_factors, int | np.integer) or n_factors < 1:
@@ -74,39 +78,42 @@ def check_n_factors(responses: Floats, n_factors: int) -> None:
             "Ask for fewer factors, or add items."
         )
 
-# %% ../../nbs/measurement/responses.ipynb #c34e279c
+# %% ../../nbs/measurement/responses.ipynb #edc1df46
 def code_responses(responses: ArrayLike) -> tuple[Floats, tuple[Loss, ...]]:
     """A coded copy of the responses, and the default loss of each item."""
-    coded, losses = np.array(as_responses(responses), order="F"), []
-    for item, column in enumerate(coded.T):
-        answers = _given(coded, item)
-        least, greatest = _range(answers, item)
+    coded = np.array(as_responses(responses), order="F")
+    least, greatest = _ranges(coded)
+    _check_variation(least, greatest)
+    losses = [default_loss("binary")] * coded.shape[1]
+    needs_coding = (least != 0) | (greatest != 1) | ((coded > 0) & (coded < 1)).any(axis=0)
+    for item in np.flatnonzero(needs_coding).tolist():
+        column, answers = coded[:, item], _given(coded, item)
         kind = infer_kind(answers)
         if kind == "continuous":
             column[:] = (column - answers.mean()) / answers.std()
-        elif kind == "ordinal":
+        else:
             column[~np.isnan(column)] = np.searchsorted(np.unique(answers), answers)
-        elif (least, greatest) != (0, 1):
-            column[:] = (column - least) / (greatest - least)
-        losses.append(default_loss(kind))
+        losses[item] = default_loss(kind)
     return coded, tuple(losses)
 
-# %% ../../nbs/measurement/responses.ipynb #825eae07
-def _check_codes(answers: Floats, item: int, loss: Loss, top: float) -> None:
-    if isinstance(loss, Logistic):
-        expected, wrong = "between 0 and 1", (answers < 0) | (answers > 1)
-    elif isinstance(loss, CumulativeLogit | AdjacentCategory):
-        expected = f"the whole numbers 0 to {top:.0f}"
-        wrong = (answers < 0) | (answers > top) | (answers != np.round(answers))
+# %% ../../nbs/measurement/responses.ipynb #053c7089
+def _check_codes(
+    answers: Floats, item: int, loss: Loss, least: float, greatest: float, top: float
+) -> None:
+    if isinstance(loss, Logistic) and (least < 0 or greatest > 1):
+        expected = "between 0 and 1"
+    elif isinstance(loss, _ORDINAL) and (
+        least < 0 or greatest > top or (np.floor(answers) < answers).any()
+    ):
+        expected = f"whole numbers from 0 to {top:.0f}"
     else:
-        expected, wrong = "finite", np.abs(answers) > _LARGEST_ANSWER
-    if wrong.any():
-        raise DriftError(
-            f"Item {item} has the answer {answers[wrong][0]:g}, but under {type(loss).__name__} "
-            f"its answers must be {expected}. Recode it, with NaN for a missing answer."
-        )
+        return
+    raise DriftError(
+        f"The answers to item {item} run from {least:g} to {greatest:g}, but {type(loss).__name__} "
+        f"needs them to be {expected}. Recode them, with NaN for a missing answer."
+    )
 
-
+# %% ../../nbs/measurement/responses.ipynb #94d87703
 def check_answers(responses: Floats, items: ItemParameters) -> None:
     """Refuse responses that cannot be scored with these items."""
     if responses.shape[1] != len(items.losses):
@@ -114,10 +121,11 @@ def check_answers(responses: Floats, items: ItemParameters) -> None:
             f"The responses have {responses.shape[1]} items, but the model has "
             f"{len(items.losses)}. Give a column for each of its items, in the same order."
         )
+    least, greatest = _ranges(responses)
     for item, (loss, thresholds) in enumerate(zip(items.losses, items.thresholds, strict=True)):
-        _check_codes(_given(responses, item), item, loss, len(thresholds))
+        _check_codes(responses[:, item], item, loss, least[item], greatest[item], len(thresholds))
 
-# %% ../../nbs/measurement/responses.ipynb #e3142e18
+# %% ../../nbs/measurement/responses.ipynb #6fa455ec
 def null_thresholds(responses: Floats, losses: Sequence[Loss]) -> tuple[Floats, ...]:
     """Each item's best thresholds without factors. Refuses responses that cannot be fitted."""
     if not isinstance(losses, Sequence) or len(losses) != responses.shape[1]:
@@ -125,12 +133,13 @@ def null_thresholds(responses: Floats, losses: Sequence[Loss]) -> tuple[Floats, 
     for loss in {type(loss): loss for loss in losses}.values():
         if isinstance(loss, type) or not isinstance(loss, Loss):
             raise DriftError(f"{loss!r} is not a loss. Give an object such as `Logistic()`.")
-    thresholds = []
-    for item, loss in enumerate(losses):
-        answers = _given(responses, item)
-        _, top = _range(answers, item)
-        _check_codes(answers, item, loss, top)
-        is_ordinal = isinstance(loss, CumulativeLogit | AdjacentCategory)
+    least, greatest = _ranges(responses)
+    _check_variation(least, greatest)
+    thresholds, has_gaps = [], np.isnan(responses.sum(axis=0))
+    for item, (loss, top) in enumerate(zip(losses, greatest, strict=True)):
+        answers = _given(responses, item) if has_gaps[item] else responses[:, item]
+        _check_codes(answers, item, loss, least[item], top, top)
+        is_ordinal = isinstance(loss, _ORDINAL)
         if is_ordinal and (top >= answers.size or not np.bincount(answers.astype(np.intp)).all()):
             raise DriftError(
                 f"Item {item} does not use every category from 0 to {top:.0f}. "
