@@ -19,7 +19,7 @@ from ..measurement.dimension import FactorChoice
 from .diagnostics import diagnose
 from .pipeline import Estimate
 
-# %% ../../nbs/model/description.ipynb #98e61499
+# %% ../../nbs/model/description.ipynb #46356f24
 @dataclass(frozen=True)
 class Domain:
     """One domain. Effects are in its standard deviations; weights have unit length together."""
@@ -38,6 +38,7 @@ class Driver:
 
     name: str
     slope: float
+    is_level: bool  # whether it indicates one level of a category
 
 # %% ../../nbs/model/description.ipynb #97b845c8
 @dataclass(frozen=True)
@@ -64,15 +65,18 @@ class Description:
     drivers: tuple[Driver, ...]  # the strongest first
     notes: tuple[Note, ...]
 
-# %% ../../nbs/model/description.ipynb #98477f29
+# %% ../../nbs/model/description.ipynb #e87bb827
 def _drivers(estimate: Estimate, effect: Floats) -> tuple[Driver, ...]:
     measured = estimate.measured
     if estimate.rule.scale == 0:
         return ()
     design = np.column_stack([np.ones(len(effect)), measured.design])
     slopes = np.linalg.lstsq(design, effect / estimate.rule.scale)[0][1:]
-    order = np.argsort(-np.abs(slopes))
-    return tuple(Driver(measured.coding.names[k], float(slopes[k])) for k in order)
+    drivers = [
+        Driver(term.name, float(slope), term.level is not None)
+        for term, slope in zip(measured.coding.terms, slopes, strict=True)
+    ]
+    return tuple(sorted(drivers, key=lambda driver: -abs(driver.slope)))
 
 
 def _domains(estimate: Estimate) -> tuple[Domain, ...]:

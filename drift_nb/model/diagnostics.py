@@ -73,7 +73,7 @@ def _weak_anchor(estimate: Estimate) -> Iterator[Note]:
             "is unreliable. Choose a GEO that sums up the items, or leave it out.",
         )
 
-# %% ../../nbs/model/diagnostics.ipynb #02ae1a9d
+# %% ../../nbs/model/diagnostics.ipynb #84a60bd0
 def _no_rule(estimate: Estimate) -> Iterator[Note]:
     if estimate.rule.scale > 0:
         return
@@ -94,7 +94,7 @@ def _no_rule(estimate: Estimate) -> Iterator[Note]:
             "set holds an outcome that the treatment does not change. Use more covariates, fewer "
             f"factors, {smaller} or a ridge (`ridge` / `--ridge`)."
         )
-    yield Note("warning", "no rule", f"There is no rule: {reason}")
+    yield Note("warning", "no rule", f"There is no rule, and no arm is recommended: {reason}")
 
 # %% ../../nbs/model/diagnostics.ipynb #3ae03a0a
 def against_every_outcome(estimate: Estimate) -> int:

@@ -89,7 +89,7 @@ def _coded_geo(trial: Trial, options: Options) -> Coded | None:
         )
     return geo
 
-# %% ../../nbs/model/measuring.ipynb #675e6185
+# %% ../../nbs/model/measuring.ipynb #0a36807c
 def _baseline_alone(
     trial: Trial, options: Options, n_factors: int
 ) -> tuple[BaselineDomains, Floats, tuple[Note, ...]]:
@@ -112,7 +112,9 @@ def _covariates(
     covariates = trial.schema.covariates
     if baseline is not None and pattern is not None:
         for number, items in enumerate(leading_items(pattern, baseline.coding.names), start=1):
-            covariates += (Covariate(f"baseline domain {number} ({', '.join(items)})", None),)
+            covariates += (
+                Covariate(f"baseline health in domain {number} ({', '.join(items[:2])})"),
+            )
     values = raw_covariates(trial.patients, baseline)
     coding = CovariateCoding.learn(covariates, values, trial.arm)
     return coding, coding.apply(values)
