@@ -18,7 +18,8 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 
-# %% ../../nbs/data/cells.ipynb #4f45da0c
+# %% ../../nbs/data/cells.ipynb #138b4ace
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 
 
@@ -37,7 +38,7 @@ def written(value: object) -> str:
 
 def folded(value: object) -> str:
     """The form in which two names or labels are compared."""
-    return written(value).casefold().replace("’", "'")
+    return written(value).translate(_NARROW).casefold().replace("’", "'")
 
 # %% ../../nbs/data/cells.ipynb #53dc83e9
 def suggest(name: object, choices: Iterable[str]) -> str:
@@ -46,7 +47,7 @@ def suggest(name: object, choices: Iterable[str]) -> str:
     nearest = get_close_matches(folded(name), spellings, n=1)
     return f" Did you mean '{spellings[nearest[0]]}'?" if nearest else ""
 
-# %% ../../nbs/data/cells.ipynb #acac89c5
+# %% ../../nbs/data/cells.ipynb #285911fe
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+"
     digits = rf"(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
@@ -62,6 +63,7 @@ _PLAIN = {
 
 def parse_number(text: str, mark: str = ".") -> float:
     """The number that the text spells with this decimal mark, or NaN."""
+    text = text if text.isascii() else text.translate(_NARROW)
     return float(text.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else math.nan
 
 # %% ../../nbs/data/cells.ipynb #f174f1f7
@@ -84,8 +86,9 @@ def parse_coded(text: str) -> tuple[float, str] | None:
 YES_NO = dict.fromkeys(["yes", "y", "true", "checked"], 1.0)
 YES_NO |= dict.fromkeys(["no", "n", "false", "unchecked"], 0.0)
 
-# %% ../../nbs/data/cells.ipynb #17a17ed8
-_BLANKS = {"", ".", "._", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#null!"}
+# %% ../../nbs/data/cells.ipynb #bed009e8
+_BLANKS = {"", ".", "._", "na", "n/a", "n.a.", "nan", "<na>", "null"}
+_BLANKS |= {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 _BLANKS |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
 
 

@@ -72,11 +72,11 @@ def _rises(order: Sequence[str]) -> bool:
     codes = [(parse_coded(text) or (parse_number(text),))[0] for text in order]
     return not any(first > second for first, second in pairwise(codes))
 
-# %% ../../nbs/data/codebook.ipynb #05901b17
+# %% ../../nbs/data/codebook.ipynb #cc31fff6
 def ordered_codebook(column: Column, levels: Sequence[object] | None = None) -> Codebook | None:
     """The codebook of a column whose answers have a knowable order, and otherwise None."""
     if levels is not None:
-        return _listed(levels)
+        return replace(_listed(levels), trusted="all")
     plain = np.isnan(column.numbers)
     if not plain.any():
         if not _rises(column.order):
@@ -107,14 +107,20 @@ def _numeric_labels(column: Column) -> list[float]:
     labels = [parse_number(column.words[at][0]) for at in sorted(column.words)]
     return labels if len(labels) == column.numbers.size and not np.isnan(labels).any() else []
 
-# %% ../../nbs/data/codebook.ipynb #a2902c65
+# %% ../../nbs/data/codebook.ipynb #c7761a6f
 def nominal_codebook(column: Column) -> Codebook:
     """A closed codebook with a level for each distinct label."""
     counts = np.bincount(column.positions[column.positions >= 0], minlength=column.numbers.size)
     levels: dict[str, tuple[str, ...]] = {}
+    codes: dict[str, set[float]] = {}
+    for at, words in column.words.items():
+        if not np.isnan(column.numbers[at]):
+            codes.setdefault(folded(words[0]), set()).add(column.numbers[at])
     # The commonest spelling is the one shown.
     for at in sorted(range(counts.size), key=lambda at: (-counts[at], column.spellings(at))):
         spellings = column.spellings(at)[: 1 if _numeric_labels(column) else None]
+        if len(codes.get(folded(spellings[0]), ())) > 1:
+            spellings = spellings[1:]
         key = folded(spellings[0])
         levels[key] = tuple(dict.fromkeys(levels.get(key, ()) + spellings))
     answers = (Answer(float(rank), levels[key]) for rank, key in enumerate(sorted(levels)))
@@ -147,15 +153,15 @@ def _value(codebook: Codebook, column: Column, at: int) -> float:
     zero_one = not codebook.answers and codebook.extremes and set(codebook.extremes) <= {0, 1}
     return YES_NO.get(folded(words[0]), np.nan) if zero_one else np.nan
 
-# %% ../../nbs/data/codebook.ipynb #c9be4f0c
+# %% ../../nbs/data/codebook.ipynb #aec604b6
 def missing_remedy(column: Column, marks: Sequence[object]) -> str:
     """How to declare these marks missing."""
     texts = [written(mark) for mark in marks]
     listed = ", ".join(f'"{text}"' if np.isnan(parse_number(text)) else text for text in texts)
     flag = ",".join(texts) if '"' not in listed else f'"{",".join(texts)}"'
     return (
-        f"If it means a missing value, declare it with `missing=[{listed}]` / `--missing={flag}`, "
-        f"""or for this column alone with `missing={{"{column.name}": [{listed}]}}`."""
+        f"If it means a missing value, empty it or declare it with `missing=[{listed}]` / "
+        f"`--missing={flag}`."
     )
 
 
@@ -163,11 +169,11 @@ def _unknown(codebook: Codebook, column: Column, at: int) -> DriftError:
     labels, text = [answer.spellings[0] for answer in codebook.answers], column.spellings(at)[0]
     known = f"one of its known values, {name_some(labels, 12)}" if labels else "a number"
     return DriftError(
-        f"{column.holds(at)}, which is not {known}.{suggest(text, labels)} Correct it, or leave "
-        f"the cell empty. {missing_remedy(column, [text])}"
+        f"{column.holds(at)}, which is not {known}.{suggest(text, labels)} Correct it. "
+        f"{missing_remedy(column, [text])}"
     )
 
-# %% ../../nbs/data/codebook.ipynb #a756a775
+# %% ../../nbs/data/codebook.ipynb #14285960
 def _refuse_codes(codebook: Codebook, column: Column, values: Floats, rating: bool) -> None:
     """Refuse values that seem to stand for a missing answer."""
     if codebook.trusted == "all":
@@ -185,8 +191,9 @@ def _refuse_codes(codebook: Codebook, column: Column, values: Floats, rating: bo
         kind = "ordinal" if rating and max(map(abs, stray)) <= 10 else "continuous"
         raise DriftError(
             f"{column.holds(int(np.argmax(values == stray[0])))}, far from its other values, "
-            f"{rest.min():g} to {rest.max():g}. {missing_remedy(column, stray)} If it is real, say "
-            f"""so with `types={{"{column.name}": "{kind}"}}` / `--types '{column.name}:{kind}'`."""
+            f"{rest.min():g} to {rest.max():g}. {missing_remedy(column, stray)} If it is real, "
+            f"""read the trial with `types={{"{column.name}": "{kind}"}}` / """
+            f"`--types '{column.name}:{kind}'`."
         )
 
 # %% ../../nbs/data/codebook.ipynb #68a345b0

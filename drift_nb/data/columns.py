@@ -73,20 +73,21 @@ def _parse_numbers(table: Table, name: str, texts: list[str]) -> Floats:
         return comma if only_comma.any() else point
     return point if _table_mark(table, name, texts[either[0]]) == "." else comma
 
-# %% ../../nbs/data/columns.ipynb #fdaf7e0a
+# %% ../../nbs/data/columns.ipynb #38a63459
 def _table_mark(table: Table, name: str, text: str) -> str:
     """The decimal mark for a column whose own cells, such as `text`, leave it open."""
-    seen, mark = table.decimal_marks, "." if "." in text else ","
+    seen, (mark, other) = table.decimal_marks, (".", ",") if "." in text else (",", ".")
     if seen == {mark} or (mark == "." and table.delimiter == ","):
         return mark
     if table.decimal:
         return table.decimal
-    if mark == "." and table.delimiter != ";" and "," not in seen:
-        return mark
+    if seen == {"."} or (mark == "." and table.delimiter != ";" and not seen):
+        return "."
     raise DriftError(
         f"Column '{name}' holds '{text}', which may be {written(parse_number(text, mark))} or "
-        f"{text.replace(mark, '')}. Name the decimal mark, as in "
-        f"""`decimal="{mark}"` / `--decimal {mark}`."""
+        f"{text.replace(mark, '')}. Name the decimal mark: "
+        f"""`decimal="{mark}"` / `--decimal {mark}` for the first, or """
+        f"""`decimal="{other}"` / `--decimal {other}` for the second."""
     )
 
 # %% ../../nbs/data/columns.ipynb #662cc66b

@@ -111,14 +111,14 @@ def _body(
                 )
         yield line, (record + [""] * width)[:width] if len(record) != width else record
 
-# %% ../../nbs/data/delimited.ipynb #a2e81cf4
+# %% ../../nbs/data/delimited.ipynb #7d9e1888
 def _count_lines(path: Path, encoding: str) -> int:
     feeds = returns = 0
     with path.open("rb") as stream:
         chunks = iter(lambda: stream.read(CHUNK_BYTES), b"")
         for text in codecs.iterdecode(chunks, encoding):
             feeds, returns = feeds + text.count("\n"), returns + text.count("\r")
-    return feeds or returns
+    return max(feeds, returns)
 
 
 def read_delimited(path: Path, request: Request) -> Table:

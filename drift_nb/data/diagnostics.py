@@ -82,7 +82,7 @@ def _dropout_notes(lost: Mask, arm: Integers, labels: tuple[str, str], what: str
         message += " With so many missing, those who remain may not be typical."
     yield Note("warning" if differs or pooled > 0.3 else "info", "drop-out", message)
 
-# %% ../../nbs/data/diagnostics.ipynb #aa65c5a2
+# %% ../../nbs/data/diagnostics.ipynb #8fac5c1c
 def _extreme_notes(items: Outcomes) -> Iterator[Note]:
     low, high = np.fmin.reduce(items.values), np.fmax.reduce(items.values)
     varied = low < high
@@ -95,7 +95,7 @@ def _extreme_notes(items: Outcomes) -> Iterator[Note]:
     if best or worst:
         message = (
             f"At the floor or ceiling: {best} gave the best answer to every item that they "
-            f"answered, and {worst} the worst. They are kept, but the items cannot tell them apart."
+            f"answered, and {worst} the worst. They are kept, but their scores are imprecise."
         )
         yield Note("warning" if best + worst > 0.15 * len(values) else "info", "people", message)
 

@@ -40,7 +40,21 @@ def _decodes(path: Path, encoding: str) -> bool:
         except UnicodeError:
             return False
 
-# %% ../../nbs/data/encodings.ipynb #71a82aad
+# %% ../../nbs/data/encodings.ipynb #5c87bb70
+def _refuse_mixture(path: Path) -> None:
+    valid = invalid = 0
+    with path.open(encoding="utf-8", errors="replace") as stream:
+        while text := stream.read(CHUNK_BYTES):
+            invalid += (broken := text.count("\ufffd"))
+            valid += len(text) - len(text.encode("ascii", "ignore")) - broken
+    if valid > invalid / 20:
+        raise DriftError(
+            f"'{path.name}' is not UTF-8 throughout; it may mix UTF-8 with another encoding. "
+            "Save it again as UTF-8, or "
+            'name its encoding, as in `encoding="gbk"` / `--encoding gbk`.'
+        )
+
+# %% ../../nbs/data/encodings.ipynb #4f5269be
 def detect_encoding(path: Path, stated: str | None = None) -> tuple[str, tuple[Note, ...]]:
     """An encoding that decodes the whole file, with a note if it is a guess."""
     with path.open("rb") as stream:
@@ -54,12 +68,14 @@ def detect_encoding(path: Path, stated: str | None = None) -> tuple[str, tuple[N
     option = '`encoding="cp1250"` / `--encoding cp1250`'
     for encoding in [] if known or stated else ["cp1252", "latin-1"]:
         if _decodes(path, encoding):
+            _refuse_mixture(path)
             message = (
                 f"'{path.name}' is not UTF-8 and was read as {encoding}. If names or labels look "
                 f"wrong, name its encoding, as in {option}."
             )
             return encoding, (Note("info", "encoding", message),)
     raise DriftError(
-        f"'{path.name}' is not text in {stated or 'any usual encoding'}; it may be damaged or of "
-        f"another format. Save it as UTF-8, or name its encoding, as in {option}."
+        f"'{path.name}' is not text in {stated or 'any usual encoding'}; it may be damaged, hold "
+        f"zero bytes or be of another format."
+        f" Save it as UTF-8, or name its encoding, as in {option}."
     )

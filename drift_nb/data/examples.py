@@ -91,11 +91,11 @@ def load_bouldering() -> pd.DataFrame:
     frame.attrs["credit"] = BOULDERING.credit
     return frame
 
-# %% ../../nbs/data/examples.ipynb #594543d5
+# %% ../../nbs/data/examples.ipynb #ccc3f26f
 def load_caffeine() -> pd.DataFrame:
     """First ratings after caffeine or placebo, with the label in `arm`.
 
-    The published `id` starts again in each study, so it is prefixed with the study's name.
+    The published `id` repeats across studies, so it is prefixed with the study's name.
     `attrs["credit"]` names the author and the licence.
     """
     frame = read_table(fetch(CAFFEINE), Request(sheet="msqR")).frame

@@ -68,13 +68,15 @@ def _reader(path: Path) -> _Reader:
         )
     return [*by_content, *by_name, read_delimited][0]
 
-# %% ../../nbs/data/files.ipynb #42255f29
+# %% ../../nbs/data/files.ipynb #a28aebb6
 def _read_file(path: Path, request: Request) -> Table:
     try:
         if not path.is_file():
             problem = "is not a file" if path.exists() else "does not exist"
             raise DriftError(f"'{path}' {problem}. Give the path of the data file.")
-        check_bytes(f"'{path.name}'", path.stat().st_size)
+        if not (size := path.stat().st_size):
+            raise DriftError(f"'{path.name}' is empty. Export the data again.")
+        check_bytes(f"'{path.name}'", size)
         return _reader(path)(path, request)
     except DriftError:
         raise
@@ -84,7 +86,9 @@ def _read_file(path: Path, request: Request) -> Table:
         raise DriftError(
             f"'{path}' may not be read. Close it in other programs, and check its permissions."
         ) from None
-    except Exception as error:
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in a Rust library is not an Exception.
         raise DriftError(
             f"'{path.name}' could not be read ({str(error)[:200] or type(error).__name__}). It may "
             "be damaged, or not the format that its name says: export it again. If it is an old "

@@ -16,21 +16,21 @@ _LARGE = [nines // 9 * digit for nines in _NINES for digit in (5, 6, 7, 8)]
 _LARGE += [nines - less for nines in _NINES for less in (0, 1, 2, 3)]
 _CODES = np.array([7, 8, 9, *_LARGE, *range(-9, 0), *(-code for code in _LARGE)], dtype=float)
 
-# %% ../../nbs/data/missing_codes.ipynb #a8f34b54
+# %% ../../nbs/data/missing_codes.ipynb #2919868e
 def _is_far(code: float, count: int, low: float, high: float, rating: bool) -> bool:
     """Whether a code seen `count` times lies far from values that run from `low` to `high`."""
     span = high - low
     if code <= -7:
         return low >= 0 or low - code > span / 2
     if code < 0:
-        return low >= 1 and high > -code and span > 0
+        return low >= 1 and span > 0
     if code <= 9:
-        return span > 0 and code - high >= max(3 if rating else 5, span / 2)
+        return (rating or span > 0) and code - high >= max(3 if rating else 5, span / 2)
     if code in _NINES:
         return code > 1.2 * high and code - high > span / (5 if count >= 3 else 2)
     return code > 3 * high and code - high > span
 
-# %% ../../nbs/data/missing_codes.ipynb #a6486699
+# %% ../../nbs/data/missing_codes.ipynb #2e077459
 def stray_codes(values: Floats, rating: bool, known: tuple[float, ...] = ()) -> list[float]:
     """The values that look like undeclared missing codes.
 
@@ -38,6 +38,8 @@ def stray_codes(values: Floats, rating: bool, known: tuple[float, ...] = ()) -> 
     """
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     suspect, large = np.isin(distinct, _CODES), distinct > 10
+    if distinct.size and distinct[0] == -distinct[-1] > -7:
+        suspect &= distinct > 0
     few_large = large.sum() <= 3 and counts[large].sum() < counts.sum() / 10
     if rating and few_large and np.all(distinct == distinct.round()):
         suspect |= large

@@ -5,14 +5,20 @@
 # %% auto #0
 __all__ = ['read_trial']
 
-# %% ../../nbs/data/reading.ipynb #908266c6
+# %% ../../nbs/data/reading.ipynb #db556c29
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .allocation import read_arms, read_clusters, read_propensity, refuse_long_data
+from drift_nb.data.allocation import (
+    read_arms,
+    read_clusters,
+    read_propensity,
+    refuse_long_data,
+    refuse_summary_rows,
+)
 from .cells import Missing, folded
 from .columns import read_column
 from .diagnostics import diagnose
@@ -32,7 +38,7 @@ from drift_nb.data.variables import (
 )
 from ..errors import DriftError, Note, name_some
 
-# %% ../../nbs/data/reading.ipynb #d54a4030
+# %% ../../nbs/data/reading.ipynb #2fa059ec
 def _learn_schema(
     table: Table, roles: Roles, items: Outcomes, declared: Declarations
 ) -> tuple[Schema, list[Note]]:
@@ -46,7 +52,10 @@ def _learn_schema(
         for item in (items.scales if roles.baseline else ())
     ]
     if roles.baseline:
-        pairs = name_some(f"{name} for {item}" for item, name in roles.baseline.items())
+        pairs = ", ".join(
+            f"'{name}' for '{item}'" for item, name in list(roles.baseline.items())[:3]
+        )
+        pairs += f" and {len(roles.baseline) - 3} more" if len(roles.baseline) > 3 else ""
         unpaired = [name for name in items.names if name not in roles.baseline]
         rest = f" There is none for {name_some(unpaired)}." if unpaired else ""
         notes.append(Note("info", "baseline", f"The baseline items are {pairs}.{rest}"))
@@ -88,7 +97,17 @@ def _refuse_empty(trial: Trial) -> None:
                 "another, or leave out `geo=` / `--geo` to anchor on the items alone."
             )
 
-# %% ../../nbs/data/reading.ipynb #68383a2f
+# %% ../../nbs/data/reading.ipynb #bde6b6d2
+def _with_design(trial: Trial, table: Table, declared: Declarations) -> Trial:
+    """Add the clusters and the known propensities, which only the people analysed need."""
+    if (cluster := trial.roles["cluster"]) is not None:
+        clusters = read_clusters(declared.column(table, cluster), trial.analysed)
+        trial = replace(trial, clusters=clusters)
+    if (stated := trial.roles["propensity"]) is not None:
+        trial = replace(trial, propensity=read_propensity(table, stated, trial.analysed))
+    return trial
+
+# %% ../../nbs/data/reading.ipynb #3e6abbf7
 def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
     used = {folded(name) for names in named_columns(given).values() for name in names}
     refuse_long_data(table, given["id"], given["treatment"], used)
@@ -96,7 +115,9 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
     if table.frame.empty:
         raise DriftError(f"{table.name} has column names but no rows. Export the data again.")
     declared = read_declarations(table, given["missing"], given["types"], given["levels"])
-    arms = read_arms(declared.column(table, given["treatment"]), given["treated"], given["control"])
+    treatment = declared.column(table, given["treatment"])
+    arms = read_arms(treatment, given["treated"], given["control"])
+    refuse_summary_rows(table, treatment, arms.arm)
     items, geo, external, auxiliary = (
         read_outcomes(table, directions, declared, arms.arm >= 0)
         for directions in [roles.items, roles.geo, roles.external, roles.auxiliary]
@@ -121,16 +142,29 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         roles=given,
     )
     _refuse_empty(trial)
-    if (cluster := given["cluster"]) is not None:
-        clusters = read_clusters(declared.column(table, cluster), trial.analysed)
-        trial = replace(trial, clusters=clusters)
-    if (stated := given["propensity"]) is not None:
-        missing = declared.missing.get(table.find(stated)) if isinstance(stated, str) else None
-        propensity = read_propensity(table, stated, missing or Missing(), trial.analysed)
-        trial = replace(trial, propensity=propensity)
+    trial = _with_design(trial, table, declared)
     return replace(trial, notes=trial.notes + diagnose(trial))
 
-# %% ../../nbs/data/reading.ipynb #bb3abf41
+# %% ../../nbs/data/reading.ipynb #7265bf8f
+def _checked(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments as plain data, once those that have the wrong shape are refused."""
+    levels = arguments["levels"]
+    ordered = [
+        *(levels.values() if isinstance(levels, Mapping) else ()),
+        arguments["baseline_items"],
+    ]
+    if any(isinstance(value, set | frozenset) for value in ordered):
+        raise DriftError("Order matters in `levels` and `baseline_items`. Give a list, not a set.")
+    given = as_plain(arguments)
+    for option in ["treatment", "id", "cluster"]:
+        if given[option] is None and option != "treatment":
+            continue
+        if not isinstance(given[option], str | int) or given[option] == "":
+            raise DriftError(f"`{option}` must be the name of one column.")
+        given[option] = str(given[option])
+    return given
+
+# %% ../../nbs/data/reading.ipynb #271d8669
 def read_trial(
     source: Data,
     *,
@@ -181,10 +215,7 @@ def read_trial(
     Raises:
         DriftError: If the data are unreadable or ambiguous. The message names the remedy.
     """
-    given = as_plain({name: value for name, value in locals().items() if name != "source"})
-    for option in ["treatment", "id", "cluster"]:
-        if isinstance(given[option], list | dict) or given[option] == "" or treatment is None:
-            raise DriftError(f"`{option}` must be the name of one column.")
+    given = _checked({name: value for name, value in locals().items() if name != "source"})
     wanted = tuple(name for names in named_columns(given).values() for name in names)
     table = read_table(source, Request(wanted, sheet, encoding, decimal))
     return _build(table, given, describe_source(source))

@@ -43,10 +43,11 @@ def as_plain(value: object) -> Any:
     except (TypeError, ValueError):
         return written(value)
 
-# %% ../../nbs/data/roles.ipynb #7b329523
+# %% ../../nbs/data/roles.ipynb #ed980ed8
 def _directions(role: str, entries: object) -> dict[str, Better]:
     """Check that every name or glob of a role says which end is better."""
-    stated = entries if isinstance(entries, Mapping) else dict.fromkeys(as_list(entries))
+    names = map(written, as_list(entries))
+    stated = entries if isinstance(entries, Mapping) else dict.fromkeys(names)
     directions: dict[str, Better] = {}
     for glob, better in stated.items():
         if folded(better) not in ("lower", "higher"):

@@ -96,7 +96,7 @@ class Settings:
         """A path from the file, which may have been written on Windows."""
         return self.path.parent / os.path.expanduser(str(path).replace("\\", "/"))  # noqa: PTH111
 
-# %% ../../nbs/data/settings.ipynb #295e2112
+# %% ../../nbs/data/settings.ipynb #620fe609
 class _Parser(configparser.ConfigParser):
     def optionxform(self, optionstr: str) -> str:
         return option_name(optionstr)
@@ -108,6 +108,7 @@ def _parse_file(path: Path) -> _Parser:
         if not path.is_file() or path.stat().st_size > MAX_SETTINGS_BYTES:
             raise DriftError(f"'{path}' is not a settings file: it is absent, or over 1 MB.")
         text = path.read_text(detect_encoding(path)[0]).replace("\ufeff", "").rstrip("\x1a")
+        text = text.replace("\xa0", " ")
         parser.read_string(re.sub(r"(?m)[ \t][#;]([ \t].*)?$", "", text), path.name)
     except OSError as error:
         raise DriftError(f"'{path}' could not be opened: {error.strerror}.") from None

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['read_statistical', 'read_r', 'table_from_frame', 'read_parquet']
 
-# %% ../../nbs/data/statistical_files.ipynb #9762f518
+# %% ../../nbs/data/statistical_files.ipynb #2ceb74f9
 import bz2
 import gzip
 import lzma
+import re
 import sys
 import warnings
 from collections.abc import Mapping
@@ -44,7 +45,7 @@ def _numbered(name: str, frame: pd.DataFrame, variables: Mapping[str, Variable])
     rows = pd.RangeIndex(1, len(frame) + 1)
     return Table(name, frame.reset_index(drop=True), rows, variables)
 
-# %% ../../nbs/data/statistical_files.ipynb #646687a4
+# %% ../../nbs/data/statistical_files.ipynb #ba80c353
 def _check_one_member(path: Path) -> None:
     """A SAS transport file may hold several data sets, which would be read as one."""
     with path.open("rb") as stream:
@@ -54,7 +55,18 @@ def _check_one_member(path: Path) -> None:
     if path.stat().st_size % 80:
         raise DriftError(f"'{path.name}' is cut short. Copy or export it again.")
 
-# %% ../../nbs/data/statistical_files.ipynb #a3c713a8
+
+def _is_unicode(path: Path, read: Any) -> bool:
+    """Whether the file says that it is in UTF-8, as those of Stata 14 and later all are."""
+    with path.open("rb") as stream:
+        if re.search(rb"<release>1(1[89]|2\d)<", stream.read(40)):
+            return True
+    try:
+        return read(path, metadataonly=True)[1].file_encoding == "UTF-8"
+    except Exception:  # The header cannot be decoded without the user's encoding.
+        return False
+
+# %% ../../nbs/data/statistical_files.ipynb #c3337f6f
 def read_statistical(path: Path, request: Request, package: str) -> Table:
     """Read a file of one of pyreadstat's formats: sav, dta, sas7bdat or xport."""
     import pyreadstat
@@ -62,7 +74,8 @@ def read_statistical(path: Path, request: Request, package: str) -> Table:
     name, read = f"'{path.name}'", getattr(pyreadstat, f"read_{package}")
     if package == "xport":
         _check_one_member(path)
-    options = {"encoding": request.encoding} | ({"user_missing": True} if package == "sav" else {})
+    encoding = None if not request.encoding or _is_unicode(path, read) else request.encoding
+    options = {"encoding": encoding} | ({"user_missing": True} if package == "sav" else {})
     _, about = read(path, metadataonly=True, **options)
     check_shape(name, about.number_rows or 0, about.number_columns)
     # Some headers give no number of rows, so the reading is capped as well.
@@ -121,7 +134,7 @@ def _r_dates(values: Any, _: object) -> Any:
     """Mark dates as dates, which is all that the analysis needs to know of them."""
     return np.zeros(len(values), dtype="datetime64[s]")
 
-# %% ../../nbs/data/statistical_files.ipynb #17356728
+# %% ../../nbs/data/statistical_files.ipynb #9a0f26f1
 def read_r(path: Path, request: Request) -> Table:
     """Read a data frame from an .rds or .rda file."""
     import rdata
@@ -145,9 +158,10 @@ def read_r(path: Path, request: Request) -> Table:
         found = {key: count_found(request.columns, names[key]) for key in frames}
         chosen = choose_sheet(name, found, request.sheet)
         columns = dict(enumerate(frames[chosen].value))
+        sizes = [len(column.value) for column in columns.values()]
+        check_shape(name, min(sizes, default=0), len(sizes))
         cells = {at: convert(column) for at, column in columns.items()}
         variables = {written(names[chosen][at]): _r_variable(columns[at], convert) for at in cells}
-    check_shape(name, max(map(len, cells.values()), default=0), len(cells))
     # A matrix or a nested frame in a column is no variable.
     flat = {at: _r_column(value) for at, value in cells.items() if getattr(value, "ndim", 0) == 1}
     frame = pd.DataFrame(flat).set_axis([names[chosen][at] for at in flat], axis=1)

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..errors import DriftError, name_some
 
-# %% ../../nbs/data/syntax.ipynb #49346931
+# %% ../../nbs/data/syntax.ipynb #856e28a9
 _FIELD = re.compile(r'\s*(?:["“]((?:[^"”]|"")*)["”]\s*|([^,:]*))([,:]|\Z)')
 
 
@@ -33,16 +33,22 @@ def _fields(entry: str) -> list[tuple[str, str]]:
     return fields
 
 
+def _unwrapped(entry: str) -> str:
+    """An entry without quotes round the whole of it, if they enclose a colon or only numbers."""
+    whole = re.fullmatch(r'"([^"]*:[^"]*|[-+\d., ]+)"', entry)
+    return whole[1] if whole else entry
+
+
 def split_list(entries: Sequence[str]) -> list[str]:
     """The comma-separated fields of all the entries. Here a colon is an ordinary character."""
     hidden = (entry.replace(":", "\0") for entry in entries)
     return [text.replace("\0", ":") for entry in hidden for text, _ in _fields(entry)]
 
-# %% ../../nbs/data/syntax.ipynb #06a6be38
+# %% ../../nbs/data/syntax.ipynb #b3df0e2d
 def _tagged(entries: Sequence[str], example: str) -> dict[str, str]:
     """Parse entries such as 'a,b:lower' or 'a:lower,b:higher'."""
     tags: dict[str, str] = {}
-    for entry in entries:
+    for entry in map(_unwrapped, entries):
         names: list[str] = []
         is_tag = False
         for text, mark in _fields(entry):
@@ -62,11 +68,11 @@ def _tagged(entries: Sequence[str], example: str) -> dict[str, str]:
 def _directions(entries: Sequence[str]) -> dict[str, str]:
     return _tagged(entries, "a direction, `:lower` or `:higher`, to say which end is better")
 
-# %% ../../nbs/data/syntax.ipynb #6b33a4ca
+# %% ../../nbs/data/syntax.ipynb #89b8c7a3
 def _lists(entries: Sequence[str], default: str | None = None) -> dict[str, list[str]]:
     """Parse entries such as 'a,b:x,y,z'. With a default name, lists add up and need no colon."""
     lists: dict[str, list[str]] = {}
-    for entry in entries:
+    for entry in map(_unwrapped, entries):
         fields = _fields(entry)
         texts = [text for text, _ in fields]
         colons = [at + 1 for at, (_, mark) in enumerate(fields) if mark == ":"]
@@ -85,7 +91,7 @@ def _missing(entries: Sequence[str]) -> dict[str, list[str]] | list[str]:
 
 
 def _baseline(entries: Sequence[str]) -> dict[str, str] | list[str]:
-    if any(mark == ":" for entry in entries for _, mark in _fields(entry)):
+    if any(mark == ":" for entry in entries for _, mark in _fields(_unwrapped(entry))):
         return _tagged(entries, "a colon and its baseline, as in `t1_*:t0_*`")
     return split_list(entries)
 

@@ -59,7 +59,7 @@ def count_found(globs: Sequence[str], names: Sequence[object]) -> int:
         for glob in globs
     )
 
-# %% ../../nbs/data/table.ipynb #8e7e614f
+# %% ../../nbs/data/table.ipynb #cdee031d
 @dataclass(frozen=True, eq=False)
 class Table:
     """Raw cells under their column names. `rows` numbers the rows as the user sees them."""
@@ -122,7 +122,7 @@ class Table:
     @cached_property
     def decimal_marks(self) -> set[str]:
         """The decimal marks that the table is seen to use, in cells with only one reading."""
-        marks = {"."} if self.delimiter == "," else set()
+        marks: set[str] = set()
         for _, cells in self.frame.head(1000).items():
             for text in islice({cell for cell in cells if isinstance(cell, str)}, 1000):
                 readings = [mark for mark in ".," if pd.notna(parse_number(text.strip(), mark))]

@@ -31,7 +31,7 @@ from .schema import Covariate
 from .table import Table
 from ..errors import DriftError, Note, name_some
 
-# %% ../../nbs/data/variables.ipynb #db0f6c8b
+# %% ../../nbs/data/variables.ipynb #b61d48da
 _TYPES = ("binary", "ordinal", "continuous", "nominal")
 
 
@@ -50,7 +50,7 @@ class Declarations:
 
     def trust(self, codebook: Codebook, name: str) -> Codebook:
         """Relax the search for missing codes in a column that the user has vouched for."""
-        if name not in self.vouched:
+        if name not in self.vouched or codebook.trusted == "all":
             return codebook
         return replace(codebook, trusted="all" if self.vouched[name] == "continuous" else "digits")
 
@@ -125,7 +125,7 @@ def read_outcomes(
         oriented[:, at] = scales[-1].orient(values)
     return Outcomes(tuple(scales), oriented)
 
-# %% ../../nbs/data/variables.ipynb #6978504a
+# %% ../../nbs/data/variables.ipynb #f8efdaba
 def baseline_scale(table: Table, name: str, item: Scale, declared: Declarations) -> Scale:
     """The scale of a baseline column, with the direction and the numbering of its item."""
     column, theirs = declared.column(table, name), item.codebook
@@ -142,6 +142,11 @@ def baseline_scale(table: Table, name: str, item: Scale, declared: Declarations)
                 "numbers. Write both in the same way."
             )
         codebook = own
+    if theirs.closed and column.order and not known >= set(map(folded, column.order)):
+        raise DriftError(
+            f"Baseline item '{name}' has categories that its item '{item.name}' lacks. Give both "
+            f"the same. {levels_remedy(column)}"
+        )
     codebook = replace(codebook, trusted=theirs.trusted, extremes=theirs.extremes)
     codebook = declared.trust(codebook, name)
     values = np.append(decode(codebook, column, "rating"), theirs.extremes)
