@@ -28,7 +28,7 @@ def propensity_of(trial: Trial, design: Floats, options: Options) -> Floats | No
         return estimate_propensity(design, trial.arm)
     return trial.propensity
 
-# %% ../../nbs/evaluation/effect_tests.ipynb #24b3ddee
+# %% ../../nbs/evaluation/effect_tests.ipynb #7caa792c
 def effect_tests(
     found: Estimate, rng: np.random.Generator, permutations: int = 999
 ) -> tuple[EffectTests, tuple[Note, ...]]:
@@ -43,8 +43,11 @@ def effect_tests(
                 items.responses, items.losses, found.domain_effects.shape[1], design
             )
             residuals = fit.scores - design @ np.linalg.lstsq(design, fit.scores)[0]
+            assert fit.score_covariances is not None
+            prior = residuals.T @ residuals / len(x) + fit.score_covariances.mean(axis=0)
+            slopes = prior - fit.score_covariances
             p_values.append(
-                permutation_p_value(residuals, x, assignment, rng, permutations, average)
+                permutation_p_value(residuals, x, assignment, rng, permutations, average, slopes)
             )
             converged &= fit.converged
     message = "A factor model behind the tests did not converge. Try fewer factors."

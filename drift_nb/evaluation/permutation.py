@@ -55,21 +55,32 @@ def assignment_of(
     chances = np.bincount(units, propensity if arm[0] else 1 - propensity) / np.bincount(units)
     return Assignment(units, blocks, arms, chances)
 
-# %% ../../nbs/evaluation/permutation.ipynb #637346eb
-def _statistic(centred_arms: Floats, products: Floats, n_fitted: int) -> float:
-    contributions = np.hstack([products, centred_arms[:, None] * products])
-    spread = contributions.T @ contributions
-    ridge = np.diag(spread)[products.shape[1] :].sum() / len(products)
-    if ridge == 0:
+# %% ../../nbs/evaluation/permutation.ipynb #b9ca6bba
+def _outer(left: Floats, right: Floats) -> Floats:
+    """The Kronecker product of each pair of rows."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def _contributions(fitted: Floats, tested: Floats, residuals: Floats, slopes: Floats) -> Floats:
+    """Each person's part of S, after a Newton step on the fitted terms and net of them."""
+    (n_people, n_fitted), n_factors = fitted.shape, residuals.shape[1]
+    sums = _outer(np.hstack([fitted, tested]), fitted).T @ slopes.reshape(n_people, -1)
+    blocks = sums.reshape(-1, n_fitted, n_factors, n_factors).transpose(0, 2, 1, 3)
+    own, cross = np.split(blocks.reshape(-1, n_fitted * n_factors), [n_fitted * n_factors])
+    inverse = np.linalg.pinv(own, rcond=1e-10)
+    step = inverse @ (fitted.T @ residuals).ravel()
+    left = residuals - np.einsum("ikl,il->ik", slopes, fitted @ step.reshape(n_fitted, n_factors))
+    return _outer(tested, left) - _outer(fitted, left) @ (cross @ inverse).T
+
+
+def _statistic(contributions: Floats) -> float:
+    spread, total = contributions.T @ contributions, contributions.sum(axis=0)
+    ridge = np.trace(spread) / len(contributions)
+    if ridge < 1e-18:  # nothing is left to test
         return 0.0
-    root = np.linalg.cholesky(spread + ridge * np.eye(len(spread)))
-    return float(np.sum(np.linalg.solve(root, contributions.sum(axis=0))[n_fitted:] ** 2))
+    return float(total @ np.linalg.solve(spread + ridge * np.eye(len(spread)), total))
 
-
-def _whitened(values: Floats) -> Floats:
-    return with_intercept(values) @ whitened_basis(values)
-
-# %% ../../nbs/evaluation/permutation.ipynb #103ca914
+# %% ../../nbs/evaluation/permutation.ipynb #6ef5ca78
 def permutation_p_value(
     residuals: Floats,
     covariates: Floats,
@@ -77,18 +88,30 @@ def permutation_p_value(
     rng: np.random.Generator,
     permutations: int = 999,
     average: bool = True,
+    slopes: Floats | None = None,
 ) -> float:
     """Test whether the arm shifts the residuals by an amount linear in the covariates.
 
-    With `average=False` a shift that is the same for everyone is not looked for.
+    With `average=False` a shift that is the same for everyone is not looked for. `slopes` holds
+    each person's W, and may be left out for the residuals of a linear regression.
     """
-    by_person = _whitened(covariates)[:, :, None] * _whitened(residuals)[:, None, 1:]
-    products = np.zeros((len(assignment.arms), by_person[0].size))
-    np.add.at(products, assignment.units, by_person.reshape(len(by_person), -1))
-    n_fitted = products.shape[1] + (0 if average else by_person.shape[2])
+    from scipy.sparse import csr_array
+
+    moderators = with_intercept(covariates) @ whitened_basis(covariates)
+    whiten = whitened_basis(residuals)[1:, 1:]
+    if not whiten.size or (not average and moderators.shape[1] == 1):
+        return 1.0
+    (n_people, n_factors), white = residuals.shape, (residuals - residuals.mean(axis=0)) @ whiten
+    slopes = np.tile(np.eye(n_factors), (n_people, 1, 1)) if slopes is None else slopes
+    white_slopes = whiten.T @ slopes @ whiten
+    by_unit = csr_array((np.ones(n_people), (assignment.units, np.arange(n_people))))
 
     def statistic(arms: Floats) -> float:
-        return _statistic(assignment.centred(arms), products, n_fitted)
+        terms = np.hstack(
+            [moderators, assignment.centred(arms)[assignment.units, None] * moderators]
+        )
+        fitted, tested = np.hsplit(terms, [moderators.shape[1] + (not average)])
+        return _statistic(by_unit @ _contributions(fitted, tested, white, white_slopes))
 
     threshold = statistic(assignment.arms) * (1 - 1e-9)  # ties count against rejection
     as_large = sum(statistic(assignment.redraw(rng)) >= threshold for _ in range(permutations))

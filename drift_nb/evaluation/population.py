@@ -34,7 +34,7 @@ def _expected_softplus(theta: Floats, design: Design) -> tuple[float, Floats]:
         gradient += covariance @ theta * (_WEIGHTS @ (chance * (1 - chance))) / 2
     return float(value), gradient
 
-# %% ../../nbs/evaluation/population.ipynb #cf1451a5
+# %% ../../nbs/evaluation/population.ipynb #9f76930a
 @cache
 def _maximin(design: Design, radius: float) -> Floats:
     truth = np.append(np.ones(design.n_factors), 0)
@@ -48,7 +48,7 @@ def _maximin(design: Design, radius: float) -> Floats:
     def best(w: float) -> Floats:
         def objective(theta: Floats) -> tuple[float, Floats]:
             (value, gradient), beta, ratio = excess(theta), effect @ theta, w / (1 - w)
-            return value + ratio * beta @ beta, gradient + 2 * ratio * effect.T @ beta
+            return value + ratio * float(beta @ beta), gradient + 2 * ratio * effect.T @ beta
 
         return minimize(objective, truth, jac=True, method="BFGS", options={"gtol": 1e-9}).x
 

@@ -112,11 +112,11 @@ def _outcomes(trial: Trial, folds: Integers) -> tuple[_Outcomes, tuple[Note, ...
     notes = (Note("warning", "value", message),) if dropped else ()
     return _Outcomes(list(names), list(roles), np.array(signs), np.column_stack(columns)), notes
 
-# %% ../../nbs/evaluation/value.ipynb #e238f08a
+# %% ../../nbs/evaluation/value.ipynb #da6dd9bb
 def instability(advice: Floats) -> Floats:
     """For each rule, the multiple of the average effect's variance that cross-fitting may add."""
-    half_squared_difference = advice.var(axis=0, ddof=1).mean(axis=1)
-    return np.minimum((len(advice) - 1) * half_squared_difference, 0.25)
+    disagreement = 2 * advice.var(axis=0, ddof=1).mean(axis=1)  # the mean over pairs of folds
+    return np.minimum(np.pi * (len(advice) - 1) / 4 * disagreement**2, 0.25)
 
 
 def _errors(policies: Floats, unstable: Floats, scores: ArmScores, units: Integers) -> Floats:
