@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['helper', 'routine', 'inlined', 'kernel', 'in_threads', 'one_blas_thread']
 
-# %% ../../nbs/measurement/compilation.ipynb #04f74000
+# %% ../../nbs/measurement/compilation.ipynb #97fbcddb
 import hashlib
 import inspect
 import os
@@ -20,7 +20,7 @@ from typing import Any
 
 import numba
 from numba.core import event
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 # %% ../../nbs/measurement/compilation.ipynb #40315b32
 _OPTIONS = {
@@ -149,13 +149,14 @@ def _blas() -> Any:
 
 _shared = _BlasLimit()
 
-# %% ../../nbs/measurement/compilation.ipynb #cccb5d16
+# %% ../../nbs/measurement/compilation.ipynb #13d23791
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold NumPy's and SciPy's linear algebra to one thread. May be nested, and used by threads."""
     with _shared.lock:
         if _shared.users == 0:
             _shared.limit = _blas().limit(limits=1)
+            OpenBLASController.clear_controlling_thread()
         _shared.users += 1
     try:
         yield
@@ -164,3 +165,4 @@ def one_blas_thread() -> Iterator[None]:
             _shared.users = max(_shared.users - 1, 0)
             if _shared.users == 0 and _shared.limit is not None:
                 _shared.limit.restore_original_limits()
+                OpenBLASController.clear_controlling_thread()

@@ -347,7 +347,7 @@ def test_bad_settings_are_named(setting):
 
 def test_scoring_refuses_an_unknown_category_and_a_wrong_gradient(mixed):
     responses, _, _, fit = mixed
-    with pytest.raises(DriftError, match="whole numbers 0 to 3"):
+    with pytest.raises(DriftError, match="whole numbers from 0 to 3"):
         Marginal().score(np.where(responses == 3, 4, responses), fit.items)
 
     class Backwards(Logistic):
