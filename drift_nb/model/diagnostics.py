@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['against_every_outcome', 'diagnose']
 
-# %% ../../nbs/model/diagnostics.ipynb #5de78982
+# %% ../../nbs/model/diagnostics.ipynb #925638cf
 from collections.abc import Iterator
 from itertools import compress
 
@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 
 from ..errors import Note, name_some
 from ..maximin.program import largest_radius
+from ..measurement.dimension import choose_n_factors
 from .pipeline import Estimate
 
 # %% ../../nbs/model/diagnostics.ipynb #11cb04bf
@@ -53,6 +54,20 @@ def _measurement(estimate: Estimate) -> Iterator[Note]:
     if choice is not None and not choice.converged:
         yield Note(
             "warning", "factors", "A fit used to choose the number of factors did not converge."
+        )
+
+# %% ../../nbs/model/diagnostics.ipynb #ed761a03
+def _spare_factor(estimate: Estimate) -> Iterator[Note]:
+    measured, n_factors = estimate.measured, estimate.rule.weights.size
+    if measured.factors.score_covariances is None or measured.choice is not None or n_factors == 1:
+        return
+    best = choose_n_factors(measured.items.responses, measured.items.losses, n_factors).n_factors
+    if best < n_factors:
+        yield Note(
+            "warning",
+            "factors",
+            f"By BIC the number of factors that the items support is {best}, not {n_factors}. A "
+            "spare factor can show a chance effect and steer the rule. Try `--factors auto`.",
         )
 
 # %% ../../nbs/model/diagnostics.ipynb #20ecdaa3
@@ -96,7 +111,7 @@ def _no_rule(estimate: Estimate) -> Iterator[Note]:
         )
     yield Note("warning", "no rule", f"There is no rule, and no arm is recommended: {reason}")
 
-# %% ../../nbs/model/diagnostics.ipynb #3ae03a0a
+# %% ../../nbs/model/diagnostics.ipynb #9fa9af36
 def against_every_outcome(estimate: Estimate) -> int:
     """How many analysed people are recommended the arm that the anchor and all items disfavour."""
     outcomes = np.vstack([estimate.problem.loadings, estimate.problem.anchor.weights])
@@ -123,5 +138,5 @@ def _contradiction(estimate: Estimate) -> Iterator[Note]:
 
 def diagnose(estimate: Estimate) -> tuple[Note, ...]:
     """The notes of every check, the gravest first."""
-    checks = (_no_rule, _contradiction, _weak_anchor, _measurement)
+    checks = (_no_rule, _contradiction, _weak_anchor, _spare_factor, _measurement)
     return tuple(note for check in checks for note in check(estimate))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Summary', 'wrapped', 'marked_up']
 
-# %% ../../nbs/model/summary.ipynb #1315cf6b
+# %% ../../nbs/model/summary.ipynb #76bb1a3f
 import html
 import json
 import re
@@ -15,12 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import name_some, printable
+from ..errors import name_some, printable, spoken
 from .description import Description, Driver
 from .evidence import Evidence
 from .trade_offs import BENEFIT, HARM, TRADE_OFF
 
-# %% ../../nbs/model/summary.ipynb #96ef6ec8
+# %% ../../nbs/model/summary.ipynb #8b94db21
 @dataclass(frozen=True, repr=False)
 class Summary:
     """Print it, display it in a notebook, or take `to_dict()`."""
@@ -38,7 +38,7 @@ class Summary:
 
     @property
     def title(self) -> str:
-        return f"{self.method}: {self.treated} against {self.control}"
+        return f"{self.method}: {spoken(self.treated)} against {spoken(self.control)}"
 
     @property
     def warnings(self) -> list[str]:
@@ -93,17 +93,17 @@ def _cautions(summary: Summary) -> list[str]:
         return [*sentences, summary.evidence.verdict.sentence]
     return [*sentences, _UNCHECKED] if summary.has_rule else sentences
 
-# %% ../../nbs/model/summary.ipynb #68d662a5
+# %% ../../nbs/model/summary.ipynb #3757d33c
 def _leaning(driver: Driver) -> str:
     below, above = ("other than ", "") if driver.is_level else ("lower ", "higher ")
     return (above if driver.slope > 0 else below) + driver.name
 
 
 def _findings(summary: Summary) -> list[str]:
-    found = summary.description
+    found, treated, control = summary.description, spoken(summary.treated), spoken(summary.control)
     sentences = [
-        f"The fitted rule gives {summary.treated} to {found.share_treated:.0%} of the people "
-        f"analysed and {summary.control} to {found.share_control:.0%}.",
+        f"The fitted rule gives {treated} to {found.share_treated:.0%} of the people "
+        f"analysed and {control} to {found.share_control:.0%}.",
     ]
     if found.drivers and min(found.share_treated, found.share_control) > 0:
         leanings = [
@@ -111,7 +111,7 @@ def _findings(summary: Summary) -> list[str]:
             for driver in found.drivers[:3]
             if abs(driver.slope) > 0.3 * abs(found.drivers[0].slope)
         ]
-        sentences.append(f"It leans towards {summary.treated} with {'; '.join(leanings)}.")
+        sentences.append(f"It leans towards {treated} with {'; '.join(leanings)}.")
     guide = "the global outcome" if found.geo else "the centre of the items"
     sentences.append(f"For {found.share_as_geo:.0%} it agrees with a rule for {guide} alone.")
     if total := sum(summary.classes.values()):
@@ -119,13 +119,13 @@ def _findings(summary: Summary) -> list[str]:
             summary.classes[name] / total for name in (BENEFIT, HARM, TRADE_OFF)
         )
         sentences.append(
-            f"Taking the estimates at face value, {summary.treated} is better on every plausible "
+            f"Taking the estimates at face value, {treated} is better on every plausible "
             f"outcome for {benefit:.0%} and worse on every one for {harm:.0%}; for {mixed:.0%} "
             "the choice is a trade-off."
         )
     return sentences
 
-# %% ../../nbs/model/summary.ipynb #d9b6aeec
+# %% ../../nbs/model/summary.ipynb #7e784d96
 def _facts(summary: Summary) -> dict[str, str]:
     found, options = summary.description, summary.description.options
     setter = {"cap": "the cap", "items": "the furthest item", "user": "the user"}[
@@ -133,8 +133,8 @@ def _facts(summary: Summary) -> dict[str, str]:
     ]
     facts = {
         "Data": f"{found.source}, {found.n_rows} rows",
-        "Analysed": f"{found.n_treated} on {summary.treated}, "
-        f"{found.n_control} on {summary.control}",
+        "Analysed": f"{found.n_treated} on {spoken(summary.treated)}, "
+        f"{found.n_control} on {spoken(summary.control)}",
         "Items": f"{found.n_items}",
         "Domains": f"{len(found.domains)}{', chosen by BIC' if found.choice else ''}",
         "Factor model": f"{options['measurement']}, {'' if found.converged else 'NOT '}converged",
@@ -151,6 +151,7 @@ def _facts(summary: Summary) -> dict[str, str]:
 
 def _evidence_facts(evidence: Evidence) -> dict[str, str]:
     refits, tests, worst = evidence.refits, evidence.tests, evidence.value.worst().iloc[0]
+    wins = evidence.value.wins()[evidence.value.rules[0]]
     flagged = name_some(evidence.item_check.flagged) or "no item clearly"
     return {
         "Refits": f"{refits.count}; {refits.n_without_rule} had no rule, {refits.n_failed} failed",
@@ -158,6 +159,7 @@ def _evidence_facts(evidence: Evidence) -> dict[str, str]:
         "Effect varies": f"p = {tests.heterogeneity:.3f}",
         "Worst outcome": f"{worst.outcome}, out of sample {worst.gain:+.2f} SD against a coin flip "
         f"(95% interval {worst.lower:+.2f} to {worst.upper:+.2f})",
+        "Beats both arms": f"on {name_some(wins, 3) or 'no outcome'}, out of sample",
         "Item check": f"the arm affects {flagged} beyond the domains",
     }
 
@@ -214,7 +216,7 @@ def _as_dict(summary: Summary) -> dict[str, Any]:
         "evidence": _evidence_dict(summary.evidence) if summary.evidence else None,
     }
 
-# %% ../../nbs/model/summary.ipynb #4d7abaa7
+# %% ../../nbs/model/summary.ipynb #f1a2d22a
 _CAPTION = "Effects are in standard deviations of the domain; positive favours {}."
 
 
@@ -234,13 +236,13 @@ def _as_text(summary: Summary, warnings: bool) -> str:
     blocks = [
         summary.title,
         "\n".join(wrapped("- ", finding) for finding in summary.findings),
-        _domain_lines(summary.domains) + "\n" + _CAPTION.format(summary.treated),
+        _domain_lines(summary.domains) + "\n" + _CAPTION.format(spoken(summary.treated)),
         "\n".join(wrapped(f"{label:<16} ", value) for label, value in summary.facts.items()),
         "\n".join(wrapped("Warning: ", warning) for warning in summary.warnings if warnings),
     ]
     return printable("\n\n".join(block for block in blocks if block))
 
-# %% ../../nbs/model/summary.ipynb #7e513d34
+# %% ../../nbs/model/summary.ipynb #4d5f91e0
 def marked_up(text: str) -> str:
     """The text as HTML, escaped, with `options` in a code font."""
     return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text))
@@ -254,7 +256,7 @@ def _as_html(summary: Summary) -> str:
         f"<p><strong>{html.escape(summary.title)}</strong></p>",
         bullets(summary.findings),
         summary.domains.to_html(index=False, float_format="{:.2f}".format, border=0),
-        f"<p><small>{html.escape(_CAPTION.format(summary.treated))}</small></p>",
+        f"<p><small>{html.escape(_CAPTION.format(spoken(summary.treated)))}</small></p>",
         bullets([f"{label}: {value}" for label, value in summary.facts.items()]),
         "<p><strong>Warnings</strong></p>" + bullets(summary.warnings) if summary.warnings else "",
     ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['run_fit', 'run_predict', 'run_demo']
 
-# %% ../../nbs/report/commands.ipynb #90631dca
+# %% ../../nbs/report/commands.ipynb #078d7597
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ from ..data.settings import read_settings
 from ..data.simulated_embarc import simulate_embarc
 from ..data.syntax import Analysis, parse_analysis
 from ..data.trial import Trial
-from ..errors import DriftError, Note
+from ..errors import DriftError, Note, spoken
 from ..evaluation.assess import assess
 from ..evaluation.comparison import compare
 from ..model.drift import Drift
@@ -87,7 +87,7 @@ def run_fit(flags: Mapping[str, Any], settings: Path | None, study: str | None) 
     if not robustness_is_quick(fit, len(trial)):
         _say("Each row's range of effects is left out for speed; see `fit.robustness` in Python.")
 
-# %% ../../nbs/report/commands.ipynb #0ba71b6a
+# %% ../../nbs/report/commands.ipynb #749805c5
 def run_predict(model: Path, file: Path, out: Path, reading: Mapping[str, Any]) -> None:
     """Apply a saved model to the rows of a file."""
     check_targets([out], [model, file])
@@ -98,7 +98,11 @@ def run_predict(model: Path, file: Path, out: Path, reading: Mapping[str, Any]) 
 
     summary, counts = fit.summary(), table["recommended"].fillna("no arm").value_counts()
     print(
-        wrapped("", f"{len(table)} rows: " + ", ".join(f"{n} {arm}" for arm, n in counts.items()))
+        wrapped(
+            "",
+            f"{len(table)} rows: "
+            + ", ".join(f"{n} to {spoken(arm)}" for arm, n in counts.items()),
+        )
     )
     _warn(note.message for note in patients.notes if note.level == "warning")
     if n_gaps := int(np.isnan(raw_covariates(patients, fit.rule.baseline)).any(axis=1).sum()):
@@ -106,7 +110,7 @@ def run_predict(model: Path, file: Path, out: Path, reading: Mapping[str, Any]) 
     _warn(summary.cautions)
     _say(f"Wrote '{out}'.")
 
-# %% ../../nbs/report/commands.ipynb #7b71492c
+# %% ../../nbs/report/commands.ipynb #be401449
 _SIMULATED = Note(
     "info", "simulated", "These data are simulated. They describe no real patient or drug."
 )
@@ -128,5 +132,6 @@ def run_demo(out: Path, refits: int | None) -> None:
     truth = simulated.true_effects[list(trial.external.names)].to_numpy()
     scores = compare(fit, trial, truth).summary()[["Worst ACC", "Mean ACC", "Share treated"]]
     _show(fit, out)
-    print("\nShare given the truly better arm (ACC) on the simulated held-out outcomes:")
+    print("Share given the truly better arm (ACC) on the held-out outcomes of this one simulated")
+    print("trial. At this size the ranking of the methods changes from trial to trial.")
     print(scores.rename_axis(columns=None).round(2))

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['plot_loadings', 'plot_domain_effects']
 
-# %% ../../nbs/report/domain_plots.ipynb #97550cdd
+# %% ../../nbs/report/domain_plots.ipynb #00990d74
 import textwrap
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..errors import spoken
 from ..model.result import DriftFit
 from .style import PALETTE, axes_or_new, shortened, styled
 
@@ -45,7 +46,7 @@ def plot_loadings(
     ax.figure.colorbar(image, ax=ax, shrink=0.6, label="loading, scaled by row")
     return ax
 
-# %% ../../nbs/report/domain_plots.ipynb #89ece22b
+# %% ../../nbs/report/domain_plots.ipynb #d9c79fe1
 @styled
 def plot_domain_effects(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """The median, middle half and middle 90% of the estimated effects on each domain."""
@@ -60,5 +61,7 @@ def plot_domain_effects(fit: DriftFit, ax: Axes | None = None) -> Axes:
     texts = [f"{k + 1}: {', '.join(map(shortened, items))}" for k, items in enumerate(leading)]
     ax.set_yticks(rows, [textwrap.fill(text, 32) for text in texts], fontsize=9)
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_xlabel(f"effect in standard deviations\n(positive favours {shortened(fit.treated)})")
+    ax.set_xlabel(
+        f"effect in standard deviations\n(positive favours {shortened(spoken(fit.treated))})"
+    )
     return ax

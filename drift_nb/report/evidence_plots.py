@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_intervals', 'plot_worst_outcomes']
 
-# %% ../../nbs/report/evidence_plots.ipynb #8960d443
+# %% ../../nbs/report/evidence_plots.ipynb #75ab75f0
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import DriftError
 from ..model.value_table import ValueTable
-from .style import METHOD_COLOURS, PALETTE, axes_or_new, styled
+from .style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
 
 _MOST_PATIENTS = 300
 
-# %% ../../nbs/report/evidence_plots.ipynb #43d4977b
+# %% ../../nbs/report/evidence_plots.ipynb #20d75bba
 @styled
 def plot_intervals(
     score: ArrayLike,
@@ -31,9 +31,9 @@ def plot_intervals(
     ranks, middle, low, high = _sorted(score, lower, upper)
     side = np.where((low > 0) & (middle > 0), 1, np.where((high < 0) & (middle < 0), -1, 0))
     groups = [
-        (1, f"Favours {_short(treated)}", PALETTE["blue"]),
+        (1, f"Favours {shortened(treated, 18)}", PALETTE["blue"]),
         (0, "Unclear", "0.72"),
-        (-1, f"Favours {_short(control)}", PALETTE["vermilion"]),
+        (-1, f"Favours {shortened(control, 18)}", PALETTE["vermilion"]),
     ]
     ax, width = axes_or_new(ax), min(2.5, 220 / len(ranks))
     for value, label, colour in groups:
@@ -48,7 +48,7 @@ def plot_intervals(
         line.set_linewidth(3)
     return ax
 
-# %% ../../nbs/report/evidence_plots.ipynb #12ff188e
+# %% ../../nbs/report/evidence_plots.ipynb #6bd1af94
 def _sorted(*columns: ArrayLike) -> list[np.ndarray]:
     """The ranks to draw, followed by each column at those ranks of the first."""
     arrays = [np.asarray(column, dtype=float) for column in columns]
@@ -59,11 +59,7 @@ def _sorted(*columns: ArrayLike) -> list[np.ndarray]:
     rows = np.argsort(arrays[0], kind="stable")[ranks - 1]
     return [ranks, *(array[rows] for array in arrays)]
 
-
-def _short(label: str) -> str:
-    return label if len(label) <= 20 else f"{label[:10]}…{label[-9:]}"
-
-# %% ../../nbs/report/evidence_plots.ipynb #8ccd3a1c
+# %% ../../nbs/report/evidence_plots.ipynb #4643c2dd
 @styled
 def plot_worst_outcomes(value: ValueTable, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """For each rule, its gain on every outcome, and the least gain with its interval."""
@@ -75,7 +71,7 @@ def plot_worst_outcomes(value: ValueTable, level: float = 0.95, ax: Axes | None 
         ax.hlines(place, row.lower, row.upper, colour, linewidth=2)
         ax.plot(row.gain, place, "o", color=colour)
     ax.axvline(0, color="black", linewidth=0.6)
-    labels = [f"{rule}\nworst: {_short(outcome)}" for rule, outcome in worst["outcome"].items()]
+    labels = [f"{rule}\nworst: {shortened(name)}" for rule, name in worst["outcome"].items()]
     ax.set_yticks(range(len(worst)), labels, fontsize=9)
     ax.set(ylim=(len(worst) - 0.4, -0.5), xlabel="Gain over a coin flip (standard deviations)")
     return ax

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['report_html']
 
-# %% ../../nbs/report/page.ipynb #3bcae9b0
+# %% ../../nbs/report/page.ipynb #d8fc4284
 import base64
 import io
 import platform
@@ -19,7 +19,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ..data.trial import Trial
-from ..errors import DriftError
+from ..errors import DriftError, spoken
 from ..evaluation.comparison import compare
 from ..model.result import DriftFit
 from .check_plots import plot_factor_choice
@@ -41,14 +41,14 @@ def _figure(plot: Callable[..., object], width: float, height: float, caption: s
         figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
     return BLOCKS.figure(base64.b64encode(png.getvalue()).decode(), round(96 * width), caption)
 
-# %% ../../nbs/report/page.ipynb #a077bb12
+# %% ../../nbs/report/page.ipynb #47535fc2
 def _drivers(fit: DriftFit) -> list[Markup]:
     if not (count := min(len(fit.description.drivers), 12)):
         return []
     text = (
-        f"Each person has a score. Above zero the rule gives {fit.treated}; below zero, "
-        f"{fit.control}. The score ranks people and is not the size of a benefit. `effects.csv` "
-        "lists it for every row."
+        f"Each person has a score. Above zero the rule gives {spoken(fit.treated)}; below zero, "
+        f"{spoken(fit.control)}. The score ranks people and is not the size of a benefit. "
+        "`effects.csv` lists it for every row."
     )
     caption = "How each baseline measure moves the score when the others are held fixed."
     return [
@@ -62,7 +62,9 @@ def _evidence(fit: DriftFit) -> list[Markup]:
         return []
     people, value = fit.estimate.trial, fit.evidence.value
     lower, upper = fit.effect_interval(people, of="score").to_numpy().T
-    intervals = partial(plot_intervals, fit.score(people), lower, upper, fit.treated, fit.control)
+    intervals = partial(
+        plot_intervals, fit.score(people), lower, upper, spoken(fit.treated), spoken(fit.control)
+    )
     worst = (
         value.worst()
         .reset_index()
@@ -109,11 +111,13 @@ def _scales(trial: Trial) -> list[Markup]:
         BLOCKS.table(pd.DataFrame(rows, columns=["role", "direction", "kind", "columns"])),
     ]
 
-# %% ../../nbs/report/page.ipynb #44a036fe
+# %% ../../nbs/report/page.ipynb #b03a3212
 def _domains(fit: DriftFit) -> list[Markup]:
     found = fit.description
     n_domains, n_items = len(found.domains), min(found.n_items, 60)
-    caption = f"Higher is better on every domain, so a positive effect favours {fit.treated}."
+    caption = (
+        f"Higher is better on every domain, so a positive effect favours {spoken(fit.treated)}."
+    )
     blocks = [
         BLOCKS.table(fit.summary().domains, f"Effects are in standard deviations. {caption}"),
         _figure(

@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['plot_drivers', 'plot_against_geo', 'plot_path']
 
-# %% ../../nbs/report/rule_plots.ipynb #ba11c55d
+# %% ../../nbs/report/rule_plots.ipynb #af19a39b
 import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..errors import spoken
 from ..model.comparators import factorized_geo
 from ..model.result import DriftFit
 from ..model.trade_offs import score_path
 from .style import PALETTE, axes_or_new, shortened, styled
 
-# %% ../../nbs/report/rule_plots.ipynb #402bc641
+# %% ../../nbs/report/rule_plots.ipynb #7499a6c7
 @styled
 def plot_drivers(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """How far one standard deviation of each of the twelve strongest covariates moves the score."""
@@ -27,12 +28,11 @@ def plot_drivers(fit: DriftFit, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(rows, [textwrap.fill(shortened(d.name, 70), 38) for d in drivers], fontsize=9)
     ax.invert_yaxis()
-    ax.set_xlabel(
-        f"change in score per standard deviation\n(positive favours {shortened(fit.treated)})"
-    )
+    arm = shortened(spoken(fit.treated))
+    ax.set_xlabel(f"change in score per standard deviation\n(positive favours {arm})")
     return ax
 
-# %% ../../nbs/report/rule_plots.ipynb #a8c745a6
+# %% ../../nbs/report/rule_plots.ipynb #05a1d6e5
 @styled
 def plot_against_geo(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """Each analysed person's score against their score under Factorized GEO."""
@@ -59,12 +59,12 @@ def plot_against_geo(fit: DriftFit, ax: Axes | None = None) -> Axes:
     ax.set(
         xlabel="Factorized GEO score",
         ylabel=f"{fit.name} score",
-        title=f"Positive favours {shortened(fit.treated)}",
+        title=f"Positive favours {shortened(spoken(fit.treated))}",
     )
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
-# %% ../../nbs/report/rule_plots.ipynb #8210f0f6
+# %% ../../nbs/report/rule_plots.ipynb #d0989c1a
 @styled
 def plot_path(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """Each analysed person's score as the radius grows from 0 to that of the fit."""
@@ -84,7 +84,7 @@ def plot_path(fit: DriftFit, ax: Axes | None = None) -> Axes:
     ax.set(
         xlabel="radius, as a fraction of the null loss",
         ylabel="score",
-        title=f"Positive favours {shortened(fit.treated)}",
+        title=f"Positive favours {shortened(spoken(fit.treated))}",
     )
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

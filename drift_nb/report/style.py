@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PALETTE', 'METHOD_COLOURS', 'use_style', 'styled', 'axes_or_new', 'shortened']
 
-# %% ../../nbs/report/style.ipynb #0ec11108
+# %% ../../nbs/report/style.ipynb #2669ab8e
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 
 PALETTE = {
     "blue": "#0072B2",
@@ -55,7 +56,7 @@ def use_style() -> None:
     """Make the style matplotlib's default, as the notebooks of this site do."""
     mpl.rcParams.update(_STYLE)
 
-# %% ../../nbs/report/style.ipynb #ae85afb3
+# %% ../../nbs/report/style.ipynb #e5369670
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -66,7 +67,12 @@ def styled(plot: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]
     @wraps(plot)
     def draw(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         with mpl.rc_context(_STYLE):
-            return plot(*args, **kwargs)
+            result = plot(*args, **kwargs)
+        # The titles and first ticks of a caller's axes were made before the style applied.
+        for text in result.findobj(Text) if isinstance(result, Axes) else ():
+            if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
+                text.set_parse_math(False)
+        return result
 
     return draw
 
