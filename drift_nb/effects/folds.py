@@ -11,12 +11,13 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import DriftError
 
-# %% ../../nbs/effects/folds.ipynb #dd739d26
+# %% ../../nbs/effects/folds.ipynb #dfeb69d6
 def canonical_order(covariates: Floats, outcomes: Floats) -> Integers:
     """Row numbers in an order that depends on the rows' contents, not on their positions."""
     centred = outcomes - outcomes.mean(axis=0)
     leverage = np.sum(centred * np.linalg.pinv(centred, rcond=1e-10).T, axis=1)
-    return np.lexsort([leverage.round(12), *covariates.T[::-1]])
+    skews = np.sum((covariates - covariates.mean(axis=0)) ** 3, axis=0)
+    return np.lexsort([leverage.round(12), *(covariates * np.where(skews < 0, -1, 1)).T[::-1]])
 
 # %% ../../nbs/effects/folds.ipynb #058e9142
 def unit_strata(arm: Integers, units: Integers) -> Integers:

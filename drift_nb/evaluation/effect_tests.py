@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['propensity_of', 'effect_tests']
 
-# %% ../../nbs/evaluation/effect_tests.ipynb #91ae6f44
+# %% ../../nbs/evaluation/effect_tests.ipynb #2cdf69d2
 import numpy as np
 
 from ..arrays import Floats
@@ -17,6 +17,7 @@ from ..errors import Note
 from .permutation import assignment_of, permutation_p_value
 from ..measurement.compilation import one_blas_thread
 from ..measurement.marginal import Marginal
+from ..measurement.unequal_spreads import fit_spreads
 from ..model.evidence import EffectTests
 from ..model.options import Options, effect_learner
 from ..model.pipeline import Estimate
@@ -28,7 +29,7 @@ def propensity_of(trial: Trial, design: Floats, options: Options) -> Floats | No
         return estimate_propensity(design, trial.arm)
     return trial.propensity
 
-# %% ../../nbs/evaluation/effect_tests.ipynb #7caa792c
+# %% ../../nbs/evaluation/effect_tests.ipynb #b3b87e83
 def effect_tests(
     found: Estimate, rng: np.random.Generator, permutations: int = 999
 ) -> tuple[EffectTests, tuple[Note, ...]]:
@@ -42,14 +43,13 @@ def effect_tests(
             fit = Marginal().fit(
                 items.responses, items.losses, found.domain_effects.shape[1], design
             )
-            residuals = fit.scores - design @ np.linalg.lstsq(design, fit.scores)[0]
-            assert fit.score_covariances is not None
-            prior = residuals.T @ residuals / len(x) + fit.score_covariances.mean(axis=0)
-            slopes = prior - fit.score_covariances
+            # The first test stays exact by never showing its residuals the arm.
+            groups = np.zeros_like(trial.arm) if average else trial.arm
+            residuals, slopes, _, refitted = fit_spreads(items.responses, fit, design, groups)
             p_values.append(
                 permutation_p_value(residuals, x, assignment, rng, permutations, average, slopes)
             )
-            converged &= fit.converged
+            converged &= fit.converged and refitted
     message = "A factor model behind the tests did not converge. Try fewer factors."
     notes = () if converged else (Note("warning", "convergence", message),)
     return EffectTests(p_values[0], p_values[1], permutations), notes

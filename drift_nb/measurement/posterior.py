@@ -43,15 +43,15 @@ class PersonTerms(NamedTuple):
         steps[:, :, 0] *= 2
         return steps
 
-# %% ../../nbs/measurement/posterior.ipynb #2001048a
+# %% ../../nbs/measurement/posterior.ipynb #c2f1b35b
 def person_terms(
     unknowns: Floats, covariances: Floats, answers: Expansion, residuals: Floats, precision: Floats
 ) -> PersonTerms:
-    """Combine the answers with a prior of the given `precision`; `residuals` are m − μ."""
+    """Combine the answers with a prior's `precision`, shared or not; `residuals` are m − μ."""
     precisions = answers.curvatures + precision
     inverse_covariances, log_determinants = invert_each(covariances)
     gradients = (precisions - inverse_covariances) @ unknowns
-    gradients[:, :, 0] = answers.slopes + residuals @ precision
+    gradients[:, :, 0] = answers.slopes + np.vecmat(residuals, precision)
     return PersonTerms(answers.values - log_determinants / 2, gradients, invert_each(precisions)[0])
 
 # %% ../../nbs/measurement/posterior.ipynb #a381ad90
