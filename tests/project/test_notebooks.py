@@ -1,0 +1,55 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+TOOLS = Path(sys.executable).parent
+
+
+def modules_in(package):
+    files = (file for file in package.rglob("*.py") if file.name != "_modidx.py")
+    return {str(file.relative_to(package)): file.read_text("utf-8") for file in files}
+
+
+def test_the_export_is_up_to_date(root, tmp_path):
+    shutil.copytree(root / "nbs", tmp_path / "nbs")
+    shutil.copy(root / "pyproject.toml", tmp_path)
+    subprocess.run([TOOLS / "nbdev-export"], cwd=tmp_path, check=True)
+    fresh, kept = modules_in(tmp_path / "drift_nb"), modules_in(root / "drift_nb")
+    stale = sorted(name for name in fresh | kept if fresh.get(name) != kept.get(name))
+    assert not stale, "Run `make export`."
+
+
+@pytest.mark.parametrize(
+    "name", ["data/examples", "studies/bouldering", "studies/caffeine", "studies/geometry"]
+)
+def test_a_notebook_that_needs_real_data_runs(root, real_file, monkeypatch, name):
+    real_file("bouldering.sav")
+    monkeypatch.setenv("DRIFT_DATA", str(real_file("msqR.rda").parent))
+    command = [TOOLS / "nbdev-test", root / "nbs" / f"{name}.ipynb"]
+    result = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    assert "Success" in result.stdout, result.stderr
+
+
+def test_saved_outputs_hold_no_error_warning_or_local_path(root):
+    notebooks, faulty = sorted(root.glob("nbs/**/*.ipynb")), []
+    for path in notebooks:
+        for cell in json.loads(path.read_text("utf-8"))["cells"]:
+            for output in cell.get("outputs", []):
+                text = str(output.get("text", "")) + str(output.get("data", {}).get("text/plain"))
+                noisy = output["output_type"] == "error" or output.get("name") == "stderr"
+                if noisy or re.search(r"site-packages|/tmp/|/home/| at 0x", text):
+                    faulty.append(path.name)
+    assert notebooks
+    assert not faulty
+
+
+def test_a_package_imports_only_from_those_above_it(root):
+    order = ["data", "measurement", "effects", "maximin", "model", "evaluation", "report"]
+    for place, package in enumerate(order):
+        source = "".join(modules_in(root / "drift_nb" / package).values())
+        assert not set(re.findall(r"from drift_nb\.(\w+)", source)) & set(order[place + 1 :])
