@@ -113,7 +113,7 @@ def _attempt(index: int, task: _Task, seed: int) -> tuple[int, Any]:
     except Exception as error:
         return index, Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
 
-# %% ../../nbs/evaluation/runner.ipynb #3e705af8
+# %% ../../nbs/evaluation/runner.ipynb #f6e2fc0d
 _MAX_POOLS = 3
 
 
@@ -124,7 +124,10 @@ def _run_locally(task: _Task, indices: Sequence[int], seed: int, workers: int | 
     pending = set(indices)
     for _ in range(_MAX_POOLS):
         # No memory mapping: it would make large arrays read-only in workers but not here.
-        with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
+        # Idle workers leave soon, since a caller that is itself a worker waits for them to exit.
+        with parallel_config(
+            "loky", inner_max_num_threads=1, max_nbytes=None, idle_worker_timeout=10
+        ):
             pool = Parallel(workers or -1, return_as="generator_unordered")
         try:
             for index, outcome in pool(delayed(_attempt)(i, task, seed) for i in sorted(pending)):
