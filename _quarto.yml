@@ -188,4 +188,3 @@ format:
     theme: cosmo
     css: site.css
     toc: true
-    html-math-method: katex

@@ -101,10 +101,14 @@ def _left_out(column: Column, arm: Integers) -> tuple[Note, ...]:
             notes.append(Note("warning", "arms", f"{column.holds(at)}, which is left out.{hint}"))
     return tuple(notes)
 
-# %% ../../nbs/data/allocation.ipynb #55e4dc7f
+# %% ../../nbs/data/allocation.ipynb #e779d7b3
 _ID_NAME = re.compile(
     r"(u?subj(ect)?|participant|patient|person|record|pat|pt|p)?[ _.]?id"
     r"|(subj(ect)?|participant|patient|person)([ _.]?(no|nr|number|code))?"
+)
+_VISIT_NAME = re.compile(
+    r"(a?visit|time|timepoint|period|wave|week|session|occasion|(redcap_)?event)"
+    r"([ _.]?(n|no|nr|num|number|name|point))?"
 )
 _RESHAPE = (
     "The analysis needs one row for each person. If there is a row for each visit or item, "
@@ -112,10 +116,11 @@ _RESHAPE = (
 )
 
 
-def refuse_long_data(table: Table, id: str | None, treatment: str, used: set[str]) -> None:
+def refuse_long_data(table: Table, id: str | None, treatment: str, used: set[str]) -> list[Note]:
     """Refuse repeated IDs. Without `id`, columns that are not `used` may be taken for it."""
     likely = [n for n in table.names if _ID_NAME.fullmatch(folded(n)) and folded(n) not in used]
     likely = [name for name in likely if table.names.count(name) == 1]
+    visits, notes = [name for name in table.names if _VISIT_NAME.fullmatch(folded(name))], []
     for name in likely if id is None else [table.find(id)]:
         ids = pd.Series(read_ids(table, name))
         counts = ids[ids != ""].value_counts()
@@ -126,11 +131,13 @@ def refuse_long_data(table: Table, id: str | None, treatment: str, used: set[str
             raise DriftError(f"{problem} {_RESHAPE}")
         arms = pd.Series(read_ids(table, table.find(treatment))).map(folded)
         one_arm = (arms[arms != ""].groupby(ids).nunique() <= 1).mean() > 0.9
-        if one_arm and len(repeated) >= 5 and repeated.sum() > counts.sum() / 2:
+        if (one_arm or visits) and len(repeated) >= 5 and repeated.sum() > counts.sum() / 2:
             raise DriftError(
                 f"{problem} {_RESHAPE} If '{name}' does not identify people, name the column that "
                 "does with `id=` / `--id`, or remove it."
             )
+        notes.append(Note("warning", "people", f"{problem} Each row was taken for another person."))
+    return notes
 
 # %% ../../nbs/data/allocation.ipynb #bab62521
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "means", "average", "median", "sd"}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['diagnose']
 
-# %% ../../nbs/data/diagnostics.ipynb #a97d2b8b
+# %% ../../nbs/data/diagnostics.ipynb #44095f77
 import re
 from collections.abc import Iterator
 from math import erfc, sqrt
@@ -17,7 +17,7 @@ from .cells import folded
 from .kinds import MAX_CATEGORIES
 from .scales import Outcomes
 from .trial import Trial
-from ..errors import Note, name_some
+from ..errors import Note, name_some, spoken
 
 # %% ../../nbs/data/diagnostics.ipynb #c61e7a22
 def _standardised(values: Floats) -> Floats:
@@ -63,7 +63,7 @@ def _direction_notes(items: Outcomes, geo: Outcomes | None) -> Iterator[Note]:
         )
         yield Note("warning", "direction", message)
 
-# %% ../../nbs/data/diagnostics.ipynb #a2b63ad1
+# %% ../../nbs/data/diagnostics.ipynb #be944cbb
 def _dropout_notes(lost: Mask, arm: Integers, labels: tuple[str, str], what: str) -> Iterator[Note]:
     sizes = np.array([(arm == 1).sum(), (arm == 0).sum()])
     counts = np.array([lost[arm == 1].sum(), lost[arm == 0].sum()])
@@ -73,7 +73,7 @@ def _dropout_notes(lost: Mask, arm: Integers, labels: tuple[str, str], what: str
     gap, error = abs(shares[0] - shares[1]), sqrt(pooled * (1 - pooled) * (1 / sizes).sum())
     differs = gap >= 0.15 or (gap >= 0.05 and erfc(gap / error / sqrt(2)) < 0.05)
     by_arm = " and ".join(
-        f"{counts[at]} of {sizes[at]} ({shares[at]:.0%}) in {labels[at]}" for at in (0, 1)
+        f"{counts[at]} of {sizes[at]} ({shares[at]:.0%}) in {spoken(labels[at])}" for at in (0, 1)
     )
     message = f"Drop-out: {by_arm} {what}."
     if differs:

@@ -107,10 +107,10 @@ def _with_design(trial: Trial, table: Table, declared: Declarations) -> Trial:
         trial = replace(trial, propensity=read_propensity(table, stated, trial.analysed))
     return trial
 
-# %% ../../nbs/data/reading.ipynb #3e6abbf7
+# %% ../../nbs/data/reading.ipynb #f275fa1c
 def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
     used = {folded(name) for names in named_columns(given).values() for name in names}
-    refuse_long_data(table, given["id"], given["treatment"], used)
+    repeats = refuse_long_data(table, given["id"], given["treatment"], used)
     roles = assign_roles(table, given)
     if table.frame.empty:
         raise DriftError(f"{table.name} has column names but no rows. Export the data again.")
@@ -123,6 +123,7 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         for directions in [roles.items, roles.geo, roles.external, roles.auxiliary]
     )
     schema, notes = _learn_schema(table, roles, items, declared)
+    notes += repeats
     id = given["id"] and table.find(given["id"])
     schema = replace(schema, id=id, encoding=given["encoding"], decimal=given["decimal"])
     trial = Trial(

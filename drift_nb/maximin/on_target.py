@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['CAP', 'Radius', 'automatic_radius', 'boundary']
 
-# %% ../../nbs/maximin/on_target.ipynb #c3aaf2f7
+# %% ../../nbs/maximin/on_target.ipynb #2eb00460
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -39,18 +40,19 @@ def automatic_radius(anchor: Anchor, loadings: Floats, intercepts: Floats) -> Ra
         return Radius(max(float(furthest), 0.0), anchor.null_loss, "items")
     return Radius(cap, anchor.null_loss, "cap")
 
-# %% ../../nbs/maximin/on_target.ipynb #a4d10ede
+# %% ../../nbs/maximin/on_target.ipynb #72637605
 def boundary(anchor: Anchor, radius: float, directions: Floats) -> Floats:
     """Where the rays from the GEO's weights along the rows of `directions` leave the set."""
     from scipy.optimize import brentq
 
-    def overshoot(length: float, direction: Floats) -> float:
-        return anchor.excess(anchor.weights + length * direction) - radius
-
     def crossing(direction: Floats) -> Floats:
-        if overshoot(0, direction) >= 0:
-            return anchor.weights
-        far = next(2.0**k for k in range(60) if overshoot(2.0**k, direction) > 0)
-        return anchor.weights + brentq(overshoot, 0, far, (direction,), 1e-8) * direction
+        @cache
+        def overshoot(length: float) -> float:
+            # The root of the excess loss is nearly linear along a ray, which shortens the search.
+            excess = anchor.excess(anchor.weights + length * direction) if length else 0.0
+            return np.sqrt(max(excess, 0.0)) - np.sqrt(radius)
+
+        far = next(2.0**k for k in range(60) if overshoot(2.0**k) > 0)
+        return anchor.weights + brentq(overshoot, 0, far, xtol=1e-8) * direction
 
     return np.array([crossing(direction) for direction in directions])

@@ -20,7 +20,7 @@ from .description import Description, Driver
 from .evidence import Evidence
 from .trade_offs import BENEFIT, HARM, TRADE_OFF
 
-# %% ../../nbs/model/summary.ipynb #8b94db21
+# %% ../../nbs/model/summary.ipynb #9298ef4a
 @dataclass(frozen=True, repr=False)
 class Summary:
     """Print it, display it in a notebook, or take `to_dict()`."""
@@ -61,6 +61,11 @@ class Summary:
         return _facts(self)
 
     @property
+    def checks(self) -> dict[str, str]:
+        """What `assess` found, by heading; empty before it has run."""
+        return _evidence_facts(self.evidence) if self.evidence else {}
+
+    @property
     def domains(self) -> pd.DataFrame:
         """Each domain's leading items, the effect on it and its weights."""
         return _domain_table(self.description)
@@ -93,7 +98,7 @@ def _cautions(summary: Summary) -> list[str]:
         return [*sentences, summary.evidence.verdict.sentence]
     return [*sentences, _UNCHECKED] if summary.has_rule else sentences
 
-# %% ../../nbs/model/summary.ipynb #3757d33c
+# %% ../../nbs/model/summary.ipynb #6f006e90
 def _leaning(driver: Driver) -> str:
     below, above = ("other than ", "") if driver.is_level else ("lower ", "higher ")
     return (above if driver.slope > 0 else below) + driver.name
@@ -118,14 +123,15 @@ def _findings(summary: Summary) -> list[str]:
         benefit, harm, mixed = (
             summary.classes[name] / total for name in (BENEFIT, HARM, TRADE_OFF)
         )
+        sample = f" in a sample of {total}" if total < found.n_treated + found.n_control else ""
         sentences.append(
-            f"Taking the estimates at face value, {treated} is better on every plausible "
+            f"Taking the estimates at face value{sample}, {treated} is better on every plausible "
             f"outcome for {benefit:.0%} and worse on every one for {harm:.0%}; for {mixed:.0%} "
             "the choice is a trade-off."
         )
     return sentences
 
-# %% ../../nbs/model/summary.ipynb #7e784d96
+# %% ../../nbs/model/summary.ipynb #49d7e2b0
 def _facts(summary: Summary) -> dict[str, str]:
     found, options = summary.description, summary.description.options
     setter = {"cap": "the cap", "items": "the furthest item", "user": "the user"}[
@@ -146,7 +152,7 @@ def _facts(summary: Summary) -> dict[str, str]:
         facts["Ridge"] = f"{options['ridge']:g}"
     if options["uncertainty_set"]:
         facts["Uncertainty set"] = options["uncertainty_set"]
-    return facts | (_evidence_facts(summary.evidence) if summary.evidence else {})
+    return facts
 
 
 def _evidence_facts(evidence: Evidence) -> dict[str, str]:
@@ -216,7 +222,7 @@ def _as_dict(summary: Summary) -> dict[str, Any]:
         "evidence": _evidence_dict(summary.evidence) if summary.evidence else None,
     }
 
-# %% ../../nbs/model/summary.ipynb #f1a2d22a
+# %% ../../nbs/model/summary.ipynb #c9b3c6ac
 _CAPTION = "Effects are in standard deviations of the domain; positive favours {}."
 
 
@@ -233,16 +239,17 @@ def wrapped(lead: str, text: str) -> str:
 
 
 def _as_text(summary: Summary, warnings: bool) -> str:
+    facts = summary.facts | summary.checks
     blocks = [
         summary.title,
         "\n".join(wrapped("- ", finding) for finding in summary.findings),
         _domain_lines(summary.domains) + "\n" + _CAPTION.format(spoken(summary.treated)),
-        "\n".join(wrapped(f"{label:<16} ", value) for label, value in summary.facts.items()),
+        "\n".join(wrapped(f"{label:<16} ", value) for label, value in facts.items()),
         "\n".join(wrapped("Warning: ", warning) for warning in summary.warnings if warnings),
     ]
     return printable("\n\n".join(block for block in blocks if block))
 
-# %% ../../nbs/model/summary.ipynb #4d5f91e0
+# %% ../../nbs/model/summary.ipynb #b224422b
 def marked_up(text: str) -> str:
     """The text as HTML, escaped, with `options` in a code font."""
     return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text))
@@ -257,7 +264,7 @@ def _as_html(summary: Summary) -> str:
         bullets(summary.findings),
         summary.domains.to_html(index=False, float_format="{:.2f}".format, border=0),
         f"<p><small>{html.escape(_CAPTION.format(spoken(summary.treated)))}</small></p>",
-        bullets([f"{label}: {value}" for label, value in summary.facts.items()]),
+        bullets([f"{label}: {value}" for label, value in (summary.facts | summary.checks).items()]),
         "<p><strong>Warnings</strong></p>" + bullets(summary.warnings) if summary.warnings else "",
     ]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -44,13 +44,13 @@ def trade_offs(estimate: Estimate, effects: Floats) -> pd.DataFrame:
         table[column] = ["; ".join(compress(names, row)) for row in chosen]
     return table
 
-# %% ../../nbs/model/trade_offs.ipynb #97396167
+# %% ../../nbs/model/trade_offs.ipynb #77ff3d5a
 def class_counts(estimate: Estimate) -> dict[str, int]:
     """How many of the analysed people, or of a subset of them, fall in each class."""
     effects, anchor = estimate.domain_effects, estimate.problem.anchor
-    affordable = 500_000 // len(anchor.model.design)
-    if affordable < min(100, len(effects)):
+    if len(anchor.model.design) > 15_000:
         return {}
+    affordable = max(500_000 // len(anchor.model.design), 100)
     ranks = np.linspace(0, len(effects) - 1, min(affordable, len(effects))).round().astype(int)
     with one_blas_thread():
         _, classes = _classify(estimate, effects[np.argsort(effects @ anchor.weights)[ranks]])

@@ -33,7 +33,7 @@ def _solutions(fit: DriftFit) -> dict[str, Floats]:
     }
     return {name: vector for name, vector in weights.items() if vector.any()}
 
-# %% ../../nbs/report/geometry_plots.ipynb #15b1a4aa
+# %% ../../nbs/report/geometry_plots.ipynb #ec0211f0
 @styled
 def plot_on_target(
     fit: DriftFit, ax: Axes | None = None, shares: Sequence[float] = (0.1, 0.4, 1.0)
@@ -43,7 +43,7 @@ def plot_on_target(
     if problem.loadings.shape[1] != 2:
         raise DriftError("This plot needs a fit with two factors. Use `plot_angles` for others.")
     ax = axes_or_new(ax, (6.8, 4.2))
-    angles = np.linspace(0, 2 * np.pi, 73)
+    angles = np.linspace(0, 2 * np.pi, 61)
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
     for order, share in enumerate(sorted(shares, reverse=True)):
         edge = boundary(problem.anchor, share * problem.radius, rays)

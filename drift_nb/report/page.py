@@ -41,7 +41,7 @@ def _figure(plot: Callable[..., object], width: float, height: float, caption: s
         figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
     return BLOCKS.figure(base64.b64encode(png.getvalue()).decode(), round(96 * width), caption)
 
-# %% ../../nbs/report/page.ipynb #47535fc2
+# %% ../../nbs/report/page.ipynb #570a7b73
 def _drivers(fit: DriftFit) -> list[Markup]:
     if not (count := min(len(fit.description.drivers), 12)):
         return []
@@ -75,6 +75,7 @@ def _evidence(fit: DriftFit) -> list[Markup]:
             "The whole analysis was repeated on resamples of the trial. For the median person, "
             f"{fit.agreement(people).median():.0%} of the refits recommended the same arm."
         ),
+        BLOCKS.table(pd.DataFrame(fit.summary().checks.items(), columns=["check", "result"])),
         _figure(intervals, 7, 3.4, "Each person's score, with its 90% bootstrap interval."),
         _figure(
             partial(plot_worst_outcomes, value),

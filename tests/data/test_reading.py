@@ -341,7 +341,16 @@ def test_long_data_is_refused_with_or_without_a_named_id(frame, read, id):
 
 
 def test_ids_that_restart_at_each_site_are_not_long_data(frame, read):
-    assert len(read(frame.assign(id=np.arange(60) % 15), id=None)) == 60
+    trial = read(frame.assign(id=np.arange(60) % 15), id=None)
+    assert len(trial) == 60
+    assert "Each row was taken for another person" in said(trial, "warning")
+
+
+def test_a_crossover_trial_is_long_data(frame, read):
+    second = frame.assign(arm=frame["arm"].to_numpy()[::-1], Period=2)
+    assert (second["arm"] != frame["arm"]).all()
+    with pytest.raises(DriftError, match="Reshaping long data"):
+        read(pd.concat([frame.assign(Period=1), second]), id=None)
 
 
 def test_wrong_directions_are_reported_and_not_flipped(frame, read):

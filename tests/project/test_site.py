@@ -63,7 +63,7 @@ def faults_of(found, pages):
         yield "wider than a phone"
     for link in map(urlsplit, set(found["links"])):
         if link.scheme == "file":
-            target = pages.get(Path(url2pathname(link.path)))
+            target = pages.get(Path(url2pathname(re.sub("/$", "/index.html", link.path))))
             if not target or (link.fragment and unquote(link.fragment) not in target["anchors"]):
                 yield f"a broken link: {link.geturl()}"
 
@@ -81,7 +81,7 @@ def test_every_page_renders_whole(site, page, root):
     faults = [
         f"{p.name}: {fault}" for p, found in pages.items() for fault in faults_of(found, pages)
     ]
-    assert not faults + script_errors
+    assert not faults + script_errors, "\n".join(faults + script_errors)
     assert pages[site / "nbs/maximin/program.html"]["formulas"] > 10
     in_sidebar = set(pages[site / "index.html"]["links"])
     for notebook in root.glob("nbs/**/*.ipynb"):

@@ -152,6 +152,15 @@ def test_the_team_workbook_is_analysed_as_it_was_saved(drift, real_file):
     assert (status, len(pd.read_csv("results/effects.csv"))) == (0, 599)
 
 
+def test_the_raw_caffeine_file_has_a_row_for_each_visit_and_is_refused(drift, real_file):
+    status, _, errors = drift(
+        f"fit {shlex.quote(str(real_file('msqR.rda')))} --treatment drug --treated 2 --control 1 "
+        "--items energetic,alert,calm,relaxed:higher"
+    )
+    assert status == 2
+    assert "Reshaping long data" in errors
+
+
 def modules_after(code):
     script = f"import sys\ntry:\n    {code}\nfinally:\n    print('\\n', *sys.modules)"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
