@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['helper', 'routine', 'inlined', 'kernel', 'in_threads', 'one_blas_thread']
 
-# %% ../../nbs/measurement/compilation.ipynb #97fbcddb
+# %% ../../nbs/measurement/compilation.ipynb #1e86f36c
 import hashlib
 import inspect
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -104,8 +106,14 @@ class _Notice(event.Listener):
 
 _notice = _Notice()
 
-# %% ../../nbs/measurement/compilation.ipynb #136e75aa
+# %% ../../nbs/measurement/compilation.ipynb #c16ce2cd
 _WORK_PER_THREAD = 150_000
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork inherits a pool but not its threads."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "drift-nb")
 
 
 def in_threads(function: Callable[..., None], n_pieces: int, work: int, *arguments: Any) -> None:
@@ -120,11 +128,21 @@ def in_threads(function: Callable[..., None], n_pieces: int, work: int, *argumen
     if n_threads <= 1:
         function(0, n_pieces, *arguments)
         return
-    edges = [n_pieces * thread // n_threads for thread in range(n_threads + 1)]
-    with ThreadPoolExecutor(n_threads - 1) as pool:
-        others = [pool.submit(function, *edges[t : t + 2], *arguments) for t in range(1, n_threads)]
-        function(edges[0], edges[1], *arguments)
-        for other in others:
+    n_ranges = min(2 * n_threads, n_pieces)
+    waiting = deque(pairwise(n_pieces * part // n_ranges for part in range(n_ranges + 1)))
+
+    def take_ranges() -> None:
+        while True:
+            try:
+                first, last = waiting.popleft()
+            except IndexError:
+                return
+            function(first, last, *arguments)
+
+    others = [_pool(os.getpid()).submit(take_ranges) for _ in range(n_threads - 1)]
+    take_ranges()
+    for other in others:
+        if not other.cancel():
             other.result()
 
 # %% ../../nbs/measurement/compilation.ipynb #7588c64d

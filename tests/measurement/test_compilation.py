@@ -39,15 +39,19 @@ def test_the_number_of_threads_changes_no_bit(monkeypatch, size):
 
 
 @pytest.mark.parametrize(
-    ("limit", "work", "n_ranges"), [(3, 10**7, 3), (1, 10**7, 1), (3, 10**4, 1)]
+    ("limit", "work", "n_threads"), [(2, 10**7, 2), (1, 10**7, 1), (2, 10**4, 1)]
 )
-def test_threads_are_used_only_when_allowed_and_worthwhile(monkeypatch, limit, work, n_ranges):
+def test_threads_are_used_only_when_allowed_and_worthwhile(monkeypatch, limit, work, n_threads):
     monkeypatch.setattr(numba, "get_num_threads", lambda: limit)
-    calls = []
-    in_threads(lambda *piece: calls.append((range(*piece), threading.get_ident())), 10, work)
+    calls, together = [], threading.Barrier(n_threads, timeout=60)
+
+    def record(first, last):
+        together.wait()
+        calls.append((range(first, last), threading.get_ident()))
+
+    in_threads(record, 10, work)
     assert sorted(piece for pieces, _ in calls for piece in pieces) == list(range(10))
-    assert len(calls) == n_ranges
-    assert any(thread != threading.get_ident() for _, thread in calls) == (n_ranges > 1)
+    assert len({thread for _, thread in calls}) == n_threads
 
 
 def test_fits_may_run_in_several_threads_at_once():

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 TOOLS = Path(sys.executable).parent
@@ -46,6 +47,29 @@ def test_saved_outputs_hold_no_error_warning_or_local_path(root):
                     faulty.append(path.name)
     assert notebooks
     assert not faulty
+
+
+def test_the_readmes_headline_figures_are_the_stored_ones(root):
+    def stored(name):
+        return pd.read_csv(root / "nbs/studies/results" / f"{name}.csv")
+
+    worst = [
+        table.groupby("method")["min_accuracy"].mean()
+        for table in (stored("varying_r").query("r == 1"), stored("random_designs"))
+    ]
+    errors = stored("marginal_accuracy").query("items == 30").groupby("method")["error"].median()
+    coverage = stored("coverage").groupby(["estimator", "people"])["coverage"].mean()
+    figures = [
+        *(f"DRIFT {w['DRIFT']:.2f}, the GEO's rule {w['Factorized GEO']:.2f}" for w in worst),
+        f"{errors['Marginal'] / errors['CJMLE']:.2f} of the paper's",
+        f"{coverage.min():.0%} to {coverage.max():.0%}",
+    ]
+    readme = (root / "README.md").read_text("utf-8")
+    assert [figure for figure in figures if figure not in readme] == []
+
+    benchmarks = json.loads((root / "benchmarks/results.json").read_text("utf-8"))["figures"]
+    speed_ups = [entry["value"] for entry in benchmarks if "over mirtjml" in entry["name"]]
+    assert speed_ups[-1] > int(re.search(r"over (\d+) times as fast", readme)[1])
 
 
 def test_a_package_imports_only_from_those_above_it(root):
