@@ -92,7 +92,7 @@ def _true_effects(truth: pd.DataFrame | ArrayLike, trial: Trial) -> pd.DataFrame
         )
     return table
 
-# %% ../../nbs/evaluation/comparison.ipynb #4d8c034c
+# %% ../../nbs/evaluation/comparison.ipynb #aa6a23c7
 def compare(
     fit: DriftFit, trial: Trial, truth: pd.DataFrame | ArrayLike | None = None
 ) -> Comparison:
@@ -112,6 +112,8 @@ def compare(
         effects, notes = _true_effects(truth, trial), []
 
     rules = comparator_rules(fitted)
+    if "Original GEO" in rules:
+        notes += [note for note in rules["Original GEO"].effects.notes if note not in fitted.notes]
     if fitted.trial.geo is not None:
         rules["DRIFT_N"] = estimate(replace(fitted.trial, geo=None), fitted.options).rule
     rules[fit.name] = fit.rule

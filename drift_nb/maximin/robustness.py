@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['agreement_radius', 'effect_range']
 
-# %% ../../nbs/maximin/robustness.ipynb #853a5c82
+# %% ../../nbs/maximin/robustness.ipynb #966725a8
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
 
 from ..arrays import Floats
-from ..errors import DriftError
 from .anchor import Anchor
 from ..measurement.link_regression import fit_link
 
@@ -25,13 +24,16 @@ def agreement_radius(anchor: Anchor, effect: Floats) -> float:
     confined = replace(anchor.model, design=anchor.model.design @ plane)
     return float(np.clip(fit_link(confined).loss - anchor.best.loss, 0, anchor.null_loss))
 
-# %% ../../nbs/maximin/robustness.ipynb #e95348dc
-def _least(anchor: Anchor, radius: float, effect: Floats) -> float:
+# %% ../../nbs/maximin/robustness.ipynb #7a572c03
+def _least_by_newton(anchor: Anchor, radius: float, effect: Floats) -> float | None:
     model, level = anchor.model, anchor.best.loss + radius
     target = np.concatenate([effect @ anchor.sample.basis, np.zeros_like(anchor.best.thresholds)])
     point, loss = anchor.best.parameters, anchor.best.loss
     for _ in range(200):
         gradient, hessian = model.derivatives(point)
+        curvatures = np.linalg.eigvalsh(hessian)
+        if curvatures[0] <= 1e-12 * max(curvatures[-1], 1e-12):
+            return None
         to_centre, along = np.linalg.solve(hessian, np.column_stack([gradient, target])).T
         pull = np.sqrt(max(2 * (level - loss) + gradient @ to_centre, 0) / (target @ along))
         step = -(to_centre + pull * along)
@@ -43,7 +45,16 @@ def _least(anchor: Anchor, radius: float, effect: Floats) -> float:
                 point, loss = point + step, moved
                 break
             step /= 2
-    raise DriftError("The range of an effect did not converge. Use a smaller radius.")
+        else:
+            return None
+    return None
+
+# %% ../../nbs/maximin/robustness.ipynb #4be38aec
+def _least(anchor: Anchor, radius: float, effect: Floats) -> float:
+    if (found := _least_by_newton(anchor, radius, effect)) is not None:
+        return found
+    positive = anchor.weights @ effect > 0 and agreement_radius(anchor, effect) > radius
+    return 0.0 if positive else -np.inf
 
 
 def effect_range(anchor: Anchor, radius: float, effect: Floats) -> tuple[float, float]:

@@ -5,40 +5,48 @@
 # %% auto #0
 __all__ = ['factorized_geo', 'comparator_rules']
 
-# %% ../../nbs/model/comparators.ipynb #38ef0feb
+# %% ../../nbs/model/comparators.ipynb #59153c07
 from dataclasses import replace
 
 import numpy as np
 
 from ..effects.doubly_robust import DoublyRobust
+from ..effects.learners import LinearEffects
 from ..effects.propensity import estimate_propensity
 from ..effects.r_learner import fit_r_learner
+from ..errors import DriftError, Note
 from ..maximin.hull import ItemHull
 from ..maximin.program import solve
+from .measuring import Coded
 from .options import effect_learner
 from .pipeline import Estimate
 from .rule import Rule
 
-# %% ../../nbs/model/comparators.ipynb #c94ccfec
+# %% ../../nbs/model/comparators.ipynb #b0f53cab
 def factorized_geo(estimate: Estimate) -> Rule:
     """The rule that follows the effect on the GEO's combination of the domains."""
     return estimate.rule_for(solve(replace(estimate.problem, radius=0.0)))
 
 
-def comparator_rules(estimate: Estimate) -> dict[str, Rule]:
-    """The paper's comparators, by name."""
-    rules, trial, measured = {}, estimate.trial, estimate.measured
-    if measured.geo is not None:
-        propensity = trial.propensity
+def _original_geo(estimate: Estimate, geo: Coded) -> Rule:
+    trial, design, propensity = estimate.trial, estimate.measured.design, estimate.trial.propensity
+    try:
         if propensity is None and isinstance(
             effect_learner(estimate.options.learner), DoublyRobust
         ):
-            propensity = estimate_propensity(measured.design, trial.arm)
-        geo, loss = measured.geo.responses[:, 0], measured.geo.losses[0]
-        effects = fit_r_learner(measured.design, trial.arm, geo, loss, propensity)
-        rules["Original GEO"] = replace(estimate.rule, effects=effects).reweighted(
-            np.ones(1), measured.design
-        )
+            propensity = estimate_propensity(design, trial.arm)
+        effects = fit_r_learner(design, trial.arm, geo.responses[:, 0], geo.losses[0], propensity)
+    except DriftError as error:
+        note = Note("warning", "comparison", f"Original GEO has no rule. {error}")
+        effects = LinearEffects(np.zeros((1 + design.shape[1], 1)), (note,))
+    return replace(estimate.rule, effects=effects).reweighted(np.ones(1), design)
+
+
+def comparator_rules(estimate: Estimate) -> dict[str, Rule]:
+    """The paper's comparators, by name."""
+    rules = {}
+    if estimate.measured.geo is not None:
+        rules["Original GEO"] = _original_geo(estimate, estimate.measured.geo)
     rules["Factorized GEO"] = factorized_geo(estimate)
     rules["Obs Maximin"] = estimate.rule_for(solve(estimate.problem, ItemHull()))
     return rules

@@ -14,23 +14,23 @@ from ..maximin.sample import FactorSample
 from .measuring import Coded
 from .pipeline import Estimate
 
-# %% ../../nbs/model/external.ipynb #4b05f4fd
+# %% ../../nbs/model/external.ipynb #78328ebf
 def external_loadings(
     estimate: Estimate, outcomes: Outcomes
 ) -> tuple[dict[str, Floats], tuple[Note, ...]]:
     """The loadings, by name, of outcomes of the analysed people, with notes on those left out."""
     coded = Coded.of(outcomes, estimate.options)
-    sample, loadings, unfit = FactorSample.of(estimate.measured.factors.scores), {}, []
+    scores, loadings, unfit = estimate.measured.factors.scores, {}, []
     for name, outcome, loss in zip(
         coded.coding.names, coded.responses.T, coded.losses, strict=True
     ):
         try:
-            loadings[name] = fit_anchor(sample, outcome, loss).weights
+            loadings[name] = fit_anchor(FactorSample.of(scores), outcome, loss).weights
         except DriftError:
             unfit.append(name)
     message = (
-        f"Not compared on {name_some(unfit, len(unfit))}: too few answers, or perfectly "
-        "separated by the factors."
+        f"Not compared on {name_some(unfit, len(unfit))}: too few answers, too many factors, or "
+        "perfectly separated by them."
     )
     left_out = (Note("warning", "comparison", message),) if unfit else ()
     return loadings, coded.coding.notes + left_out

@@ -1,12 +1,11 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drift_nb import Drift, DriftError, read_trial
+from drift_nb import Drift, DriftError, compare, read_trial
 from drift_nb.data.simulator import Design, simulate
 from drift_nb.measurement.losses import AdjacentCategory
 
@@ -98,6 +97,23 @@ def test_an_unchecked_fit_says_so_first_and_has_no_intervals():
         fit.effect_interval(FRAME)
 
 
+def test_a_geo_known_in_one_arm_only_leaves_original_geo_without_a_rule():
+    frame = FRAME.assign(geo=FRAME["geo"].where(FRAME["arm"] == "control"))
+    trial = read_trial(frame, **ROLES, external={"y12": "higher"})
+    comparison = compare(Drift(n_factors=2).fit(trial), trial)
+    assert comparison.has_rule[["Original GEO", "DRIFT"]].tolist() == [False, True]
+    assert any("observed in both arms" in note.message for note in comparison.notes)
+
+
+def test_a_centre_that_separates_the_sample_gives_safe_bounds_on_the_effects():
+    frame = FRAME.head(14)
+    fit = fitted(frame, {"geo": None, "covariates": ["x1"]}, n_factors=4)
+    ranges = fit.robustness(frame)
+    on_centre = fit.comparators()["Factorized GEO"].effect(frame)
+    assert np.isinf(ranges["greatest_effect"]).any()
+    assert on_centre.between(ranges["least_effect"], ranges["greatest_effect"]).all()
+
+
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 1000),
@@ -119,7 +135,6 @@ def test_a_small_ragged_trial_gives_finite_answers_or_a_drift_error(
         fit = fitted(frame, roles, n_factors=n_factors, measurement=measurement, learner=learner)
     except DriftError:
         return
-    rules = [fit, *fit.comparators().values()]
-    numbers = [rule.score(frame) for rule in rules] + [fit.robustness(frame.head(3)).iloc[:, :2]]
-    assert all(np.isfinite(pd.DataFrame(part)).all(axis=None) for part in numbers)
+    assert all(np.isfinite(rule.score(frame)).all() for rule in [fit, *fit.comparators().values()])
+    assert fit.robustness(frame.head(3)).notna().all(axis=None)
     json.dumps(fit.summary().to_dict(), allow_nan=False)
