@@ -107,7 +107,7 @@ def _with_design(trial: Trial, table: Table, declared: Declarations) -> Trial:
         trial = replace(trial, propensity=read_propensity(table, stated, trial.analysed))
     return trial
 
-# %% ../../nbs/data/reading.ipynb #f275fa1c
+# %% ../../nbs/data/reading.ipynb #b641a7d1
 def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
     used = {folded(name) for names in named_columns(given).values() for name in names}
     repeats = refuse_long_data(table, given["id"], given["treatment"], used)
@@ -125,7 +125,9 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
     schema, notes = _learn_schema(table, roles, items, declared)
     notes += repeats
     id = given["id"] and table.find(given["id"])
-    schema = replace(schema, id=id, encoding=given["encoding"], decimal=given["decimal"])
+    # A later file of one patient may hold "1.500" and nothing else that shows its decimal mark.
+    decimal = given["decimal"] or ("," if table.decimal_marks == {","} else None)
+    schema = replace(schema, id=id, encoding=given["encoding"], decimal=decimal)
     trial = Trial(
         schema=schema,
         patients=schema.patients(table, Missing()),

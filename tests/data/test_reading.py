@@ -4,7 +4,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from drift_nb.data.missing_codes import stray_codes
@@ -260,6 +260,7 @@ def test_any_argument_gives_a_trial_or_a_drift_error(simulated, read, option, va
     ),
     st.sampled_from([None, {"site": "nominal"}]),
 )
+@example(cells=["1,5", "1.500"], types=None)
 def test_whatever_is_accepted_in_training_reads_alike_one_patient_at_a_time(
     simulated, read, cells, types
 ):

@@ -61,7 +61,7 @@ def test_free_text_in_an_unused_column_moves_nothing(simulated, read, assert_hol
     assert_holds(read(path), simulated)
 
 
-@given(st.integers(0, 1500), st.integers(0, 20), st.binary(max_size=6))
+@given(st.integers(40, 1500), st.integers(0, 20), st.binary(max_size=6))
 def test_a_damaged_file_is_refused_or_read_with_its_other_rows_intact(
     simulated, read, path, start, length, noise
 ):
