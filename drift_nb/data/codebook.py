@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Answer', 'Codebook', 'ordered_codebook', 'levels_remedy', 'nominal_codebook', 'missing_remedy', 'decode', 'remember']
 
-# %% ../../nbs/data/codebook.ipynb #7c62090d
+# %% ../../nbs/data/codebook.ipynb #90fc59a7
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -136,11 +136,12 @@ def _look_up(codebook: Codebook, spellings: tuple[str, ...]) -> set[float]:
                 return found
     return set()
 
-# %% ../../nbs/data/codebook.ipynb #05db9a04
+# %% ../../nbs/data/codebook.ipynb #4aaefaf9
 def _value(codebook: Codebook, column: Column, at: int) -> float:
     """The number for one distinct value, or NaN if the codebook cannot tell."""
     number, words = float(column.numbers[at]), column.words.get(at, ())
-    found = _look_up(codebook, words)
+    # The whole of "1 - a" is a closer match than its label.
+    found = _look_up(codebook, tuple(sorted(words, key=lambda word: not parse_coded(word))))
     if codebook.closed and not found:
         by_code = _look_up(codebook, column.spellings(at)[len(words) :])
         # A known code under a new label is the same level only if the level had no label.

@@ -6,12 +6,11 @@
 __all__ = ['HEADER_ROWS', 'Variable', 'Request', 'is_glob', 'glob_pattern', 'count_found', 'Table', 'find_header',
            'table_from_grid']
 
-# %% ../../nbs/data/table.ipynb #4b1fbe00
+# %% ../../nbs/data/table.ipynb #d2394605
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
 
 import pandas as pd
 
@@ -59,7 +58,7 @@ def count_found(globs: Sequence[str], names: Sequence[object]) -> int:
         for glob in globs
     )
 
-# %% ../../nbs/data/table.ipynb #cdee031d
+# %% ../../nbs/data/table.ipynb #37bbfec2
 @dataclass(frozen=True, eq=False)
 class Table:
     """Raw cells under their column names. `rows` numbers the rows as the user sees them."""
@@ -124,7 +123,7 @@ class Table:
         """The decimal marks that the table is seen to use, in cells with only one reading."""
         marks: set[str] = set()
         for _, cells in self.frame.head(1000).items():
-            for text in islice({cell for cell in cells if isinstance(cell, str)}, 1000):
+            for text in {c for c in cells if isinstance(c, str) and ("." in c or "," in c)}:
                 readings = [mark for mark in ".," if pd.notna(parse_number(text.strip(), mark))]
                 marks.update(readings if len(readings) == 1 else [])
         return marks

@@ -4,7 +4,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from drift_nb.data.missing_codes import stray_codes
@@ -261,9 +261,11 @@ def test_any_argument_gives_a_trial_or_a_drift_error(simulated, read, option, va
     st.sampled_from([None, {"site": "nominal"}]),
 )
 @example(cells=["1,5", "1.500"], types=None)
+@example(cells=["a", "1 - a"], types=None)
 def test_whatever_is_accepted_in_training_reads_alike_one_patient_at_a_time(
     simulated, read, cells, types
 ):
+    assume(len({type(cell) for cell in cells if cell == 1}) < 2)  # pandas takes True for 1
     frame = simulated.assign(site=pd.Series(cells * 60, dtype=object).head(60))
     try:
         trial = read(frame, types=types)
