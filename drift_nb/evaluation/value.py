@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CrossFitted', 'cross_fit', 'instability', 'value_table']
 
-# %% ../../nbs/evaluation/value.ipynb #b8201f89
+# %% ../../nbs/evaluation/value.ipynb #464ac93b
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,10 +18,9 @@ from ..effects.folds import assign_folds, canonical_order
 from ..errors import DriftError, Note, name_some
 from .aipw import ArmScores, arm_scores, standard_error
 from .bootstrap import units_of
-from .effect_tests import propensity_of
 from .runner import Execution, replicate
 from ..model.comparators import comparator_rules
-from ..model.options import Options
+from ..model.options import Options, propensity_of
 from ..model.pipeline import Estimate, estimate
 from ..model.rule import Rule
 from ..model.value_table import SIMPLE_RULES, ValueTable

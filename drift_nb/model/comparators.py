@@ -5,36 +5,31 @@
 # %% auto #0
 __all__ = ['factorized_geo', 'comparator_rules']
 
-# %% ../../nbs/model/comparators.ipynb #59153c07
+# %% ../../nbs/model/comparators.ipynb #901dba2f
 from dataclasses import replace
 
 import numpy as np
 
-from ..effects.doubly_robust import DoublyRobust
 from ..effects.learners import LinearEffects
-from ..effects.propensity import estimate_propensity
 from ..effects.r_learner import fit_r_learner
 from ..errors import DriftError, Note
 from ..maximin.hull import ItemHull
 from ..maximin.program import solve
 from .measuring import Coded
-from .options import effect_learner
+from .options import propensity_of
 from .pipeline import Estimate
 from .rule import Rule
 
-# %% ../../nbs/model/comparators.ipynb #b0f53cab
+# %% ../../nbs/model/comparators.ipynb #55ac35cc
 def factorized_geo(estimate: Estimate) -> Rule:
     """The rule that follows the effect on the GEO's combination of the domains."""
     return estimate.rule_for(solve(replace(estimate.problem, radius=0.0)))
 
 
 def _original_geo(estimate: Estimate, geo: Coded) -> Rule:
-    trial, design, propensity = estimate.trial, estimate.measured.design, estimate.trial.propensity
+    trial, design = estimate.trial, estimate.measured.design
     try:
-        if propensity is None and isinstance(
-            effect_learner(estimate.options.learner), DoublyRobust
-        ):
-            propensity = estimate_propensity(design, trial.arm)
+        propensity = propensity_of(trial, design, estimate.options)
         effects = fit_r_learner(design, trial.arm, geo.responses[:, 0], geo.losses[0], propensity)
     except DriftError as error:
         note = Note("warning", "comparison", f"Original GEO has no rule. {error}")
