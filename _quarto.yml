@@ -66,7 +66,7 @@ website:
           - nbs/effects/doubly_robust.ipynb
       - section: Simulations
         contents:
-          - nbs/data/simulator.ipynb
+          - nbs/simulation/simulator.ipynb
           - nbs/evaluation/metrics.ipynb
           - nbs/studies/varying_r.ipynb
           - nbs/studies/underrepresentation.ipynb
@@ -123,19 +123,19 @@ website:
           - nbs/data/item_coding.ipynb
           - nbs/data/covariate_coding.ipynb
           - nbs/data/schema.ipynb
-          - nbs/data/files.ipynb
-          - nbs/data/table.ipynb
+          - nbs/data/formats/files.ipynb
+          - nbs/data/formats/table.ipynb
           - nbs/data/columns.ipynb
-          - nbs/data/cells.ipynb
+          - nbs/data/formats/cells.ipynb
           - nbs/data/codebook.ipynb
-          - nbs/data/delimited.ipynb
-          - nbs/data/encodings.ipynb
-          - nbs/data/workbooks.ipynb
-          - nbs/data/workbook_size.ipynb
-          - nbs/data/statistical_files.ipynb
-          - nbs/data/limits.ipynb
-          - nbs/data/syntax.ipynb
-          - nbs/data/settings.ipynb
+          - nbs/data/formats/delimited.ipynb
+          - nbs/data/formats/encodings.ipynb
+          - nbs/data/formats/workbooks.ipynb
+          - nbs/data/formats/workbook_size.ipynb
+          - nbs/data/formats/statistical_files.ipynb
+          - nbs/data/formats/limits.ipynb
+          - nbs/cli/syntax.ipynb
+          - nbs/cli/settings.ipynb
       - section: 'Code: the fitted model'
         contents:
           - nbs/model/drift.ipynb
@@ -156,19 +156,19 @@ website:
           - nbs/interface.ipynb
       - section: 'Code: speed'
         contents:
-          - nbs/measurement/compilation.ipynb
-          - nbs/measurement/lanes.ipynb
-          - nbs/measurement/vector_math.ipynb
-          - nbs/measurement/lane_losses.ipynb
-          - nbs/measurement/kernels.ipynb
-          - nbs/measurement/bound_kernels.ipynb
+          - nbs/measurement/compiled/compilation.ipynb
+          - nbs/measurement/compiled/lanes.ipynb
+          - nbs/measurement/compiled/vector_math.ipynb
+          - nbs/measurement/compiled/lane_losses.ipynb
+          - nbs/measurement/compiled/kernels.ipynb
+          - nbs/measurement/compiled/bound_kernels.ipynb
       - section: 'Code: running studies'
         contents:
           - nbs/evaluation/runner.ipynb
           - nbs/evaluation/checkpoint.ipynb
-          - nbs/evaluation/stored.ipynb
-          - nbs/evaluation/experiments.ipynb
-          - nbs/evaluation/population.ipynb
+          - nbs/simulation/stored.ipynb
+          - nbs/simulation/experiments.ipynb
+          - nbs/simulation/population.ipynb
       - section: 'Code: plots and reports'
         contents:
           - nbs/report/style.ipynb
@@ -177,12 +177,12 @@ website:
           - nbs/report/rule_plots.ipynb
           - nbs/report/evidence_plots.ipynb
           - nbs/report/check_plots.ipynb
-          - nbs/report/study_plots.ipynb
+          - nbs/simulation/study_plots.ipynb
           - nbs/report/template.ipynb
           - nbs/report/page.ipynb
           - nbs/report/results.ipynb
-          - nbs/report/commands.ipynb
-          - nbs/report/cli.ipynb
+          - nbs/cli/commands.ipynb
+          - nbs/cli/app.ipynb
 format:
   html:
     theme: cosmo

@@ -24,12 +24,12 @@ from scipy.special import expit
 
 from drift_nb import Drift
 from drift_nb.arrays import Floats
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.measurement.cjmle import Cjmle, fit_cjmle
-from drift_nb.measurement.kernels import CompiledObjective
+from drift_nb.measurement.compiled.kernels import CompiledObjective
 from drift_nb.measurement.objective import Problem
 from drift_nb.measurement.responses import code_responses, null_thresholds
 from drift_nb.measurement.solver import alternate, start
+from drift_nb.simulation.simulator import Design, simulate
 
 HERE = Path(__file__).parent
 DRIFT = Path(sys.executable).with_name("drift")

@@ -6,8 +6,11 @@
 __all__ = ['Drift', 'DriftError', 'assess', 'compare', 'load', 'read_trial']
 
 # %% ../nbs/interface.ipynb #607e8133
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .moved import OldPaths
 
 if TYPE_CHECKING:
     from drift_nb.data.reading import read_trial as read_trial
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 
 # %% ../nbs/interface.ipynb #479e28ec
 _all_ = ["Drift", "DriftError", "assess", "compare", "load", "read_trial"]
+
+sys.meta_path.append(OldPaths())
 
 _HOMES = {
     "Drift": "model.drift",

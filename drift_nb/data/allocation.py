@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Integers, Mask
-from .cells import YES_NO, Missing, folded, parse_number, suggest, written
 from .codebook import Codebook, decode
 from .columns import Column, read_column
+from .formats.cells import YES_NO, Missing, folded, parse_number, suggest, written
+from .formats.table import Table
 from .roles import as_list
 from .schema import read_ids
-from .table import Table
 from ..errors import DriftError, Note, name_some
 
 # %% ../../nbs/data/allocation.ipynb #92543343

@@ -14,8 +14,16 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
-from .cells import YES_NO, Missing, folded, parse_coded, parse_number, suggest, written
 from .columns import Column
+from drift_nb.data.formats.cells import (
+    YES_NO,
+    Missing,
+    folded,
+    parse_coded,
+    parse_number,
+    suggest,
+    written,
+)
 from .missing_codes import is_non_answer, stray_codes
 from ..errors import DriftError, name_some
 

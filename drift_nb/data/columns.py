@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Integers
-from .cells import Missing, folded, parse_coded, parse_number, written
-from .table import Table, Variable
+from .formats.cells import Missing, folded, parse_coded, parse_number, written
+from .formats.table import Table, Variable
 from ..errors import DriftError
 
 # %% ../../nbs/data/columns.ipynb #85d60420

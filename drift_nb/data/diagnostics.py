@@ -13,7 +13,7 @@ from math import erfc, sqrt
 import numpy as np
 
 from ..arrays import Floats, Integers, Mask
-from .cells import folded
+from .formats.cells import folded
 from .kinds import MAX_CATEGORIES
 from .scales import Outcomes
 from .trial import Trial

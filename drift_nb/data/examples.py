@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .files import describe_source, read_table
-from .table import Request
+from .formats.files import describe_source, read_table
+from .formats.table import Request
 from ..errors import DriftError
 
 # %% ../../nbs/data/examples.ipynb #674cb5bc

@@ -9,7 +9,7 @@ __all__ = ['stray_codes', 'is_non_answer']
 import numpy as np
 
 from ..arrays import Floats
-from .cells import folded
+from .formats.cells import folded
 
 _NINES = [10**digits - 1 for digits in range(2, 10)]
 _LARGE = [nines // 9 * digit for nines in _NINES for digit in (5, 6, 7, 8)]

@@ -19,14 +19,14 @@ from drift_nb.data.allocation import (
     refuse_long_data,
     refuse_summary_rows,
 )
-from .cells import Missing, folded
 from .columns import read_column
 from .diagnostics import diagnose
-from .files import Data, Source, describe_source, read_table
+from .formats.cells import Missing, folded
+from .formats.files import Data, Source, describe_source, read_table
+from .formats.table import Request, Table
 from .roles import Roles, as_plain, assign_roles, named_columns
 from .scales import Outcomes
 from .schema import Schema
-from .table import Request, Table
 from .trial import Trial
 from drift_nb.data.variables import (
     Declarations,

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from os.path import commonprefix
 from typing import Any, TypeVar
 
-from .cells import folded, written
+from .formats.cells import folded, written
+from .formats.table import Table, glob_pattern, is_glob
 from .scales import Better
-from .table import Table, glob_pattern, is_glob
 from ..errors import DriftError, name_some
 
 _Value = TypeVar("_Value")

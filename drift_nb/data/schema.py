@@ -14,12 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Mask
-from .cells import Missing, written
 from .codebook import Codebook, decode, missing_remedy
 from .columns import read_column
-from .files import Data, read_table
+from .formats.cells import Missing, written
+from .formats.files import Data, read_table
+from .formats.table import Request, Table
 from .scales import Scale
-from .table import Request, Table
 from ..errors import DriftError, Note
 
 # %% ../../nbs/data/schema.ipynb #65d2ea99

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Integers, Mask
-from .files import Source
+from .formats.files import Source
 from .scales import Outcomes
 from .schema import Patients, Schema
 from ..errors import Note

@@ -13,7 +13,6 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Floats, Mask
-from .cells import Missing, folded, suggest, written
 from drift_nb.data.codebook import (
     Codebook,
     decode,
@@ -24,11 +23,12 @@ from drift_nb.data.codebook import (
     remember,
 )
 from .columns import Column, read_column
+from .formats.cells import Missing, folded, suggest, written
+from .formats.table import Table
 from .kinds import Kind, infer_kind
 from .roles import as_list, by_column
 from .scales import Better, Outcomes, Scale
 from .schema import Covariate
-from .table import Table
 from ..errors import DriftError, Note, name_some
 
 # %% ../../nbs/data/variables.ipynb #b61d48da

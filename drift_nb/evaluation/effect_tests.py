@@ -11,7 +11,7 @@ import numpy as np
 from ..effects.basis import with_intercept
 from ..errors import Note
 from .permutation import assignment_of, permutation_p_value
-from ..measurement.compilation import one_blas_thread
+from ..measurement.compiled.compilation import one_blas_thread
 from ..measurement.marginal import Marginal
 from ..measurement.unequal_spreads import fit_spreads
 from ..model.evidence import EffectTests

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .compilation import kernel, routine
-from drift_nb.measurement.lanes import (
+from .compiled.compilation import kernel, routine
+from drift_nb.measurement.compiled.lanes import (
     any_lane,
     lanes,
     maximum,

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import DriftError
-from .compilation import one_blas_thread
+from .compiled.compilation import one_blas_thread
+from .compiled.kernels import CompiledObjective, has_kernel
 from .factors import FactorFit, ItemParameters
-from .kernels import CompiledObjective, has_kernel
 from .losses import Loss
 from drift_nb.measurement.objective import (
     FULL_PRECISION,

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats, Integers, Mask
 from ..errors import DriftError
-from .compilation import one_blas_thread
+from .compiled.compilation import one_blas_thread
 from .factors import FactorFit
 from .latent_regression import best_prior, design_basis
 from .losses import Loss

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import DriftError
-from .bound_kernels import ExpectedLoss
-from .compilation import one_blas_thread
+from .compiled.bound_kernels import ExpectedLoss
+from .compiled.compilation import one_blas_thread
 from .factors import FactorFit, ItemParameters
 from .latent_regression import best_prior, design_basis
 from .losses import Loss, Squared

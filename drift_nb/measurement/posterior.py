@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import DriftError
-from .bound_kernels import ExpectedLoss, invert_each
-from .compilation import one_blas_thread
+from .compiled.bound_kernels import ExpectedLoss, invert_each
+from .compiled.compilation import one_blas_thread
 from .factors import ItemParameters
 from .variational_bound import Expansion, Posterior
 

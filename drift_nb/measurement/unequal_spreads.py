@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .bound_kernels import ExpectedLoss
+from .compiled.bound_kernels import ExpectedLoss
 from .factors import FactorFit
 from .latent_regression import design_basis
 from .posterior import person_terms, posterior_of

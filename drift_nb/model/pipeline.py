@@ -20,7 +20,7 @@ from ..maximin.centre import centre_anchor
 from ..maximin.on_target import Radius, automatic_radius
 from ..maximin.program import Problem, solve
 from ..maximin.sample import FactorSample
-from ..measurement.compilation import one_blas_thread
+from ..measurement.compiled.compilation import one_blas_thread
 from ..measurement.factors import ItemParameters
 from ..measurement.losses import Logistic
 from .measuring import Measured, measure

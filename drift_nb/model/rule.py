@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..data.covariate_coding import CovariateCoding
-from ..data.files import Data
+from ..data.formats.files import Data
 from ..data.item_coding import ItemCoding
 from ..data.schema import Patients, Schema
 from ..data.trial import Trial

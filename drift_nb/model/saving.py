@@ -13,9 +13,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..data.cells import Missing
 from ..data.codebook import Answer, Codebook
 from ..data.covariate_coding import CovariateCoding, Term
+from ..data.formats.cells import Missing
 from ..data.item_coding import ItemCoding
 from ..data.scales import Scale
 from ..data.schema import Covariate, Schema

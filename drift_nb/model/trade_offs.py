@@ -15,7 +15,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..maximin.program import solve
 from ..maximin.robustness import agreement_radius, effect_range
-from ..measurement.compilation import one_blas_thread
+from ..measurement.compiled.compilation import one_blas_thread
 from .pipeline import Estimate
 
 BENEFIT = "benefits on every plausible outcome"

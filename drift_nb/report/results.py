@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.files import describe_source
+from ..data.formats.files import describe_source
 from ..data.schema import Patients
 from ..data.trial import Trial
 from ..model.outputs import write_files

@@ -8,14 +8,14 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from drift_nb.data import limits
+from drift_nb.data.formats import limits
 from drift_nb.errors import DriftError
 
 CAPPED = """
 import resource, sys
 import pyarrow.parquet, python_calamine, rdata
-from drift_nb.data.files import read_table
-from drift_nb.data.table import Request
+from drift_nb.data.formats.files import read_table
+from drift_nb.data.formats.table import Request
 from drift_nb.errors import DriftError
 
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

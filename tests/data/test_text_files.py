@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_nb.data.files import read_table
-from drift_nb.data.table import Request
+from drift_nb.data.formats.files import read_table
+from drift_nb.data.formats.table import Request
 from drift_nb.errors import DriftError
 
 

@@ -8,12 +8,12 @@ import pytest
 from matplotlib.figure import Figure
 
 from drift_nb import Drift, DriftError, assess, load, read_trial
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.effects.per_arm import PerArm
 from drift_nb.evaluation.bootstrap import bootstrap, resample
 from drift_nb.evaluation.runner import Execution
 from drift_nb.model.evidence import EffectTests, judge, percentile_interval
 from drift_nb.report.evidence_plots import plot_intervals, plot_worst_outcomes
+from drift_nb.simulation.simulator import Design, simulate
 
 HERE = Execution(workers=1, progress=False)
 DESIGN = Design(n_people=200, n_items=12, n_external=0)

@@ -15,7 +15,7 @@ NOTEBOOK = """
 from dataclasses import dataclass
 import numpy as np
 import pandas as pd
-from drift_nb.data.simulator import Design, simulate
+from drift_nb.simulation.simulator import Design, simulate
 
 table = pd.DataFrame({"x": [1.0, 2.0], "site": ["a", "b"]})
 design = Design(n_items=5)

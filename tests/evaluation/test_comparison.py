@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from drift_nb.data.reading import read_trial
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.errors import DriftError
 from drift_nb.evaluation.comparison import compare
 from drift_nb.model.drift import Drift
+from drift_nb.simulation.simulator import Design, simulate
 
 SIMULATION = simulate(Design(n_people=500, n_external=3), np.random.default_rng(0))
 TRUTH = SIMULATION.external_effects

@@ -6,13 +6,13 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from drift_nb.data.reading import read_trial
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.evaluation import value
 from drift_nb.evaluation.aipw import arm_scores, standard_error
 from drift_nb.evaluation.runner import Execution
 from drift_nb.evaluation.value import cross_fit, instability, value_table
 from drift_nb.model.options import Options
 from drift_nb.model.pipeline import estimate
+from drift_nb.simulation.simulator import Design, simulate
 
 HERE = Execution(workers=1, progress=False)
 SMALL = Design(n_people=200, n_items=12, n_external=0)

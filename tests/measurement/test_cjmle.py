@@ -11,15 +11,15 @@ from hypothesis.extra.numpy import arrays
 from scipy import linalg
 from scipy.special import expit
 
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.errors import DriftError
 from drift_nb.measurement.ball import ball_steps, compiled_ball_steps, project
 from drift_nb.measurement.cjmle import Cjmle, fit_cjmle
+from drift_nb.measurement.compiled.kernels import CompiledObjective
 from drift_nb.measurement.factors import ItemParameters, MeasurementModel
-from drift_nb.measurement.kernels import CompiledObjective
 from drift_nb.measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Squared
 from drift_nb.measurement.objective import FULL_PRECISION, PlainObjective, Problem
 from drift_nb.measurement.responses import code_responses
+from drift_nb.simulation.simulator import Design, simulate
 
 ALL_LOSSES = (Logistic(), CumulativeLogit(), AdjacentCategory(), Squared())
 

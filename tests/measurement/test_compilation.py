@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import drift_nb
 from drift_nb.measurement.cjmle import fit_cjmle
-from drift_nb.measurement.compilation import in_threads
+from drift_nb.measurement.compiled.compilation import in_threads
 
 NOTICE = "Compiling the numerical kernels"
 
@@ -78,7 +78,7 @@ def installed(tmp_path):
     """A copy of the compilation module beside a kernel, where no `__pycache__` can be made."""
     package = tmp_path / "drift_nb"
     package.mkdir()
-    shutil.copy(Path(drift_nb.__file__).parent / "measurement/compilation.py", package)
+    shutil.copy(Path(drift_nb.__file__).parent / "measurement/compiled/compilation.py", package)
     for name in ("__init__.py", "__pycache__"):
         (package / name).touch()
     header = "from drift_nb.compilation import inlined, kernel\n"

@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.special import expit, logsumexp
 
 from drift_nb.errors import DriftError
-from drift_nb.measurement.bound_kernels import ExpectedLoss, invert_each
+from drift_nb.measurement.compiled.bound_kernels import ExpectedLoss, invert_each
 from drift_nb.measurement.factors import ItemParameters, MeasurementModel
 from drift_nb.measurement.latent_regression import design_basis
 from drift_nb.measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Squared

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drift_nb import Drift, DriftError, compare, read_trial
-from drift_nb.data.simulator import Design, simulate
 from drift_nb.measurement.losses import AdjacentCategory
+from drift_nb.simulation.simulator import Design, simulate
 
 SIMULATED = simulate(Design(n_people=200, n_items=12, n_categories=4), np.random.default_rng(0))
 FRAME, ROLES = SIMULATED.frame, SIMULATED.trial().roles

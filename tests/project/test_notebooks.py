@@ -1,3 +1,4 @@
+import ast
 import json
 import re
 import shutil
@@ -72,8 +73,41 @@ def test_the_readmes_headline_figures_are_the_stored_ones(root):
     assert speed_ups[-1] > int(re.search(r"over (\d+) times as fast", readme)[1])
 
 
-def test_a_package_imports_only_from_those_above_it(root):
-    order = ["data", "measurement", "effects", "maximin", "model", "evaluation", "report"]
-    for place, package in enumerate(order):
-        source = "".join(modules_in(root / "drift_nb" / package).values())
-        assert not set(re.findall(r"from drift_nb\.(\w+)", source)) & set(order[place + 1 :])
+LAYERS = [
+    "data",
+    "measurement",
+    "effects",
+    "maximin",
+    "model",
+    "evaluation",
+    "report",
+    "cli",
+    "simulation",
+]
+
+
+def imports_of(name, source):
+    """The library's modules that a module imports, at its top or inside a function."""
+    package = ["drift_nb", *Path(name).parent.parts]
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            stem = ".".join([*base, *filter(None, [node.module])])
+            yield from (f"{stem}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way(root):
+    downward = set()
+    for name, source in modules_in(root / "drift_nb").items():
+        own = Path(name).parts[0]
+        for imported in imports_of(name, source) if own in LAYERS else ():
+            package, layer, *rest = [*imported.split("."), "", ""]
+            if package != "drift_nb" or layer not in LAYERS:
+                continue
+            downward.add((own, layer))
+            assert LAYERS.index(layer) <= LAYERS.index(own), (name, imported)
+            if name.startswith("data/formats"):
+                assert rest[0] == "formats", (name, imported)
+    assert ("model", "maximin") in downward
