@@ -23,21 +23,20 @@ from ..errors import Note
 class Trial:
     """A trial as `read_trial` returns it.
 
-    `arm` is 1 for treated, 0 for control and -1 for any other or none. `roles` records the
-    arguments that it was read with.
+    `arms` has the arms' labels, the control's first. `arm` is each row's place in it, or -1 for any
+    other arm or none. `roles` records the arguments that it was read with.
     """
 
     schema: Schema
     patients: Patients
     arm: Integers
-    treated: str
-    control: str
+    arms: tuple[str, ...]
     items: Outcomes
     geo: Outcomes | None
     auxiliary: Outcomes
     external: Outcomes
     clusters: Integers | None
-    propensity: Floats | None
+    propensity: Floats | None  # (N,) of the treated arm or, with more than two arms, (N, arms)
     notes: tuple[Note, ...]
     source: Source
     roles: dict[str, Any]
@@ -46,8 +45,18 @@ class Trial:
         return len(self.arm)
 
     @property
+    def control(self) -> str:
+        """The control arm's label."""
+        return self.arms[0]
+
+    @property
+    def treated(self) -> str:
+        """The treated arm's label, or the labels of all but the control."""
+        return ", ".join(self.arms[1:])
+
+    @property
     def analysed(self) -> Mask:
-        """Who is in one of the two arms and answered at least one item."""
+        """Who is in one of the arms and answered at least one item."""
         return (self.arm >= 0) & ~np.isnan(self.items.values).all(axis=1)
 
     def take(self, rows: Integers | Mask) -> "Trial":
@@ -76,9 +85,10 @@ class Trial:
         }
         if self.geo is not None:
             steps["Analysed, GEO missing"] = analysed & np.isnan(self.geo.values[:, 0])
-        groups = [self.arm == 1, self.arm == 0, steps["In the data"]]
+        order = [*range(1, len(self.arms)), 0]
+        groups = [*(self.arm == code for code in order), steps["In the data"]]
         counts = [[int((step & group).sum()) for group in groups] for step in steps.values()]
-        return pd.DataFrame(counts, list(steps), [self.treated, self.control, "Total"])
+        return pd.DataFrame(counts, list(steps), [*self.arms[1:], self.control, "Total"])
 
     def __repr__(self) -> str:
         geo = "no GEO" if self.geo is None else f"GEO '{self.geo.names[0]}'"

@@ -47,8 +47,7 @@ class Drift(Options):
         return DriftFit(
             name="DRIFT_N" if trial.geo is None else "DRIFT",
             schema=trial.schema,
-            treated=trial.treated,
-            control=trial.control,
+            arms=trial.arms,
             rule=found.rule,
             description=describe(found, len(trial.arm)),
             _estimate=found,

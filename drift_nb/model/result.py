@@ -77,7 +77,7 @@ class DriftFit(Recommender):
     def comparators(self) -> dict[str, Recommender]:
         """Original GEO (given a GEO), Factorized GEO and Obs Maximin, on the same domains."""
         return {
-            name: Recommender(name, self.schema, self.treated, self.control, rule)
+            name: Recommender(name, self.schema, self.arms, rule)
             for name, rule in comparator_rules(self.estimate).items()
         }
 
@@ -121,6 +121,7 @@ def load(path: str | PathLike[str]) -> DriftFit:
     """Read a model that `DriftFit.save` or `drift fit` wrote. No code in the file is run."""
     try:
         parts = read_model(Path(path))
+        parts["arms"] = parts.pop("control"), parts.pop("treated")
         fit = DriftFit(_saved_classes=parts.pop("classes"), **parts)
         fit.score(pd.DataFrame(float("nan"), [0], fit.schema.columns))
         str(fit.summary())
