@@ -8,7 +8,8 @@ __all__ = ['diagnose']
 # %% ../../nbs/data/diagnostics.ipynb #44095f77
 import re
 from collections.abc import Iterator
-from math import erfc, sqrt
+from math import comb, sqrt
+from statistics import NormalDist
 
 import numpy as np
 
@@ -64,17 +65,22 @@ def _direction_notes(items: Outcomes, geo: Outcomes | None) -> Iterator[Note]:
         yield Note("warning", "direction", message)
 
 # %% ../../nbs/data/diagnostics.ipynb #be944cbb
-def _dropout_notes(lost: Mask, arm: Integers, labels: tuple[str, str], what: str) -> Iterator[Note]:
-    sizes = np.array([(arm == 1).sum(), (arm == 0).sum()])
-    counts = np.array([lost[arm == 1].sum(), lost[arm == 0].sum()])
+def _dropout_notes(lost: Mask, arm: Integers, arms: tuple[str, ...], what: str) -> Iterator[Note]:
+    sizes, counts = (
+        np.bincount(arm[rows & (arm >= 0)], minlength=len(arms)) for rows in (True, lost)
+    )
     if not counts.any():
         return
     shares, pooled = counts / sizes, counts.sum() / sizes.sum()
-    gap, error = abs(shares[0] - shares[1]), sqrt(pooled * (1 - pooled) * (1 / sizes).sum())
-    differs = gap >= 0.15 or (gap >= 0.05 and erfc(gap / error / sqrt(2)) < 0.05)
-    by_arm = " and ".join(
-        f"{counts[at]} of {sizes[at]} ({shares[at]:.0%}) in {spoken(labels[at])}" for at in (0, 1)
+    gaps = np.abs(shares[:, None] - shares)
+    variances = pooled * (1 - pooled) * (1 / sizes[:, None] + 1 / sizes)
+    critical = NormalDist().inv_cdf(1 - 0.025 / comb(len(arms), 2))
+    differs = ((gaps >= 0.15) | ((gaps >= 0.05) & (gaps > critical * np.sqrt(variances)))).any()
+    *others, control = (
+        f"{counts[at]} of {sizes[at]} ({shares[at]:.0%}) in {spoken(arms[at])}"
+        for at in [*range(1, len(arms)), 0]
     )
+    by_arm = f"{', '.join(others)} and {control}"
     message = f"Drop-out: {by_arm} {what}."
     if differs:
         message += " This differs between the arms, and may bias the comparison."
@@ -127,8 +133,8 @@ def _column_notes(outcomes: Outcomes) -> Iterator[Note]:
 
 # %% ../../nbs/data/diagnostics.ipynb #3c848340
 def diagnose(trial: Trial) -> tuple[Note, ...]:
-    """The notes on a trial that has people in both arms."""
-    labels, rows = (trial.treated, trial.control), trial.analysed
+    """The notes on a trial that has people in every arm."""
+    labels, rows = trial.arms, trial.analysed
     items, geo = trial.items.take(rows), trial.geo and trial.geo.take(rows)
     notes = [*_dropout_notes(~rows, trial.arm, labels, "answered no item and are left out")]
     if geo is not None:

@@ -34,6 +34,7 @@ class Covariate:
     levels: tuple[str, ...] | None = None
     codebook: Codebook = field(default_factory=Codebook)
     two_valued: bool = False
+    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)

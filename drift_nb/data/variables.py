@@ -171,7 +171,8 @@ def _category(column: Column, stated: bool) -> Covariate:
             "write it as plain numbers. An ID belongs in `id=` / `--id`."
         )
     codebook = replace(nominal_codebook(column), missing=column.missing)
-    return Covariate(name, tuple(answer.spellings[0] for answer in codebook.answers), codebook)
+    labels = tuple(answer.spellings[0] for answer in codebook.answers)
+    return Covariate(name, labels, codebook, title=column.variable.title)
 
 # %% ../../nbs/data/variables.ipynb #131cff7a
 def learn_covariate(
@@ -192,12 +193,14 @@ def learn_covariate(
         return covariate, [Note("info", "covariates", message)] if merged else []
     if nominal:
         labels = tuple(answer.spellings[0] for answer in codebook.answers)
-        return Covariate(name, labels, replace(codebook, missing=column.missing)), []
+        codebook = replace(codebook, missing=column.missing)
+        return Covariate(name, labels, codebook, title=column.variable.title), []
     codebook = declared.trust(codebook, name)
     values = decode(codebook, column, "number")
     distinct = np.unique(values[~np.isnan(values)]).size
     two_valued = distinct == 2 and not codebook.closed and kind not in ("continuous", "ordinal")
-    return Covariate(name, None, remember(codebook, column, values), two_valued), []
+    codebook = remember(codebook, column, values)
+    return Covariate(name, None, codebook, two_valued, column.variable.title), []
 
 # %% ../../nbs/data/variables.ipynb #8960630b
 def labelled_numbers(covariates: list[Covariate], declared: Declarations) -> list[Note]:
