@@ -113,6 +113,7 @@ def stored_study(
     check: Sequence[int] = (0, -1),
     tolerances: Mapping[str, float] | None = None,
     workers: int | None = None,
+    long: bool = False,
 ) -> pd.DataFrame:
     """The rows of every task, with its number in the column `task`.
 
@@ -122,16 +123,20 @@ def stored_study(
     path = _project() / "nbs" / "studies" / "results" / f"{name}.csv"
     if not check or not all(-n_tasks <= index < n_tasks for index in check):
         raise DriftError(f"check must list at least one of the {n_tasks} tasks, and no others.")
-    if os.environ.get("DRIFT_REPRODUCE") == "1":
+    wanted = set(os.environ.get("DRIFT_REPRODUCE", "").split(",")) - {"", "0"}
+    if wanted & {name, "long" if long else "1"}:
         _reproduce(path, task, n_tasks, seed, workers)
         return _read(path)
 
-    remedy = "Run `make reproduce`, or this notebook with DRIFT_REPRODUCE=1."
+    target = "reproduce-long" if long else "reproduce"
+    remedy = f"Run `make {target}`, or this notebook with DRIFT_REPRODUCE={name}."
     try:
         stored = _read(path)
         tasks = list(stored["task"].unique())
     except (OSError, ValueError, KeyError) as error:
         raise DriftError(f"The study '{name}' has no readable stored results. {remedy}") from error
+    if wanted:
+        return stored
     if tasks != list(range(n_tasks)):
         difference = f"the file has {len(tasks)} tasks, not {n_tasks}"
     else:

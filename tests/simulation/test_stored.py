@@ -96,3 +96,24 @@ def test_missing_results_and_empty_checks_are_refused(written, project):
     (project / "settings.ini").unlink()
     with pytest.raises(DriftError, match=r"no settings\.ini"):
         stored_study("study", make_task(), 5, 0)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "rerun"), [("1", {"short"}), ("long", {"slow"}), ("short,slow", {"short", "slow"})]
+)
+def test_only_the_wanted_studies_are_rerun(project, monkeypatch, wanted, rerun):
+    def labels(label):
+        return {
+            name: stored_study(name, make_task(label=label), 2, 0, long=name == "slow")["label"][0]
+            for name in ("short", "slow")
+        }
+
+    monkeypatch.setenv("DRIFT_REPRODUCE", "1,long")
+    labels("old")
+    monkeypatch.setenv("DRIFT_REPRODUCE", wanted)
+    assert {name for name, label in labels("changed").items() if label == "changed"} == rerun
+
+
+def test_a_long_study_is_checked_like_any_other(written):
+    with pytest.raises(DriftError, match=r"stale.*make reproduce-long"):
+        stored_study("study", make_task(1.01), 5, 0, long=True)
