@@ -47,6 +47,9 @@ def fit(
     ] = None,
     treatment: Annotated[_One, _flag("COLUMN", "The column that holds the arm.")] = None,
     treated: Annotated[_Many, _flag("ARMS", "The code or label of the treated arm.")] = None,
+    arms: Annotated[
+        _Many, _flag("ARMS", "In place of --treated: arms that are kept apart.")
+    ] = None,
     control: Annotated[_Many, _flag("ARMS", "The code or label of the control arm.")] = None,
     items: Annotated[
         _Many, _flag("COLUMNS:END", "Items, and their better end: lower or higher.")
@@ -72,7 +75,9 @@ def fit(
     ridge: Annotated[_One, _flag("SIZE", "Steadies the rule. Default: 0.")] = None,
     seed: Annotated[_One, _flag("N", "Fixes folds and resamples. Default: 0.")] = None,
     cluster: Annotated[_One, _flag("COLUMN", "Groups that are resampled together.")] = None,
-    propensity: Annotated[_One, _flag("COLUMN|P", "The known probability of treatment.")] = None,
+    propensity: Annotated[
+        _Many, _flag("COLUMN|P", "The known probability of treatment, or ARM:P for each arm.")
+    ] = None,
     types: Annotated[
         _Many, _flag("COLUMNS:TYPE", "binary, ordinal, continuous or nominal.")
     ] = None,

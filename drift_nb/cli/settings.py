@@ -85,7 +85,9 @@ class Settings:
             if value not in (None, "", [], ())
         }
         where = f" in [{self.study}] of '{self.path.name}'" + (" or the flags" if given else "")
-        parsed = parse_analysis({**self.entries, **given}, where)
+        replaced = {"treated", "arms"} if given.keys() & {"treated", "arms"} else set()
+        kept = {key: value for key, value in self.entries.items() if key not in replaced}
+        parsed = parse_analysis(kept | given, where)
         file, out = (
             path if path is None or key in given else self._beside(path)
             for key, path in [("file", parsed.file), ("out", parsed.out)]

@@ -140,16 +140,24 @@ def _column_or_number(entries: Sequence[str]) -> str | float:
     except DriftError:
         return one_text(entries)
 
+
+def _propensity(entries: Sequence[str]) -> str | float | dict[str, str | float]:
+    """One column or number, or `arm:value` for each arm."""
+    if "".join(entries).count(":") < 2:
+        return _column_or_number(entries)
+    stated = _tagged(entries, "a colon and its probability, as in `placebo:0.5`")
+    return {arm: _column_or_number([value]) for arm, value in stated.items()}
+
 # %% ../../nbs/cli/syntax.ipynb #47c45589
 _TRIAL: dict[str, _Parser] = {
     **dict.fromkeys(["treatment", "id", "sheet", "cluster", "encoding", "decimal"], one_text),
-    **dict.fromkeys(["treated", "control", "covariates", "auxiliary"], split_list),
+    **dict.fromkeys(["treated", "control", "arms", "covariates", "auxiliary"], split_list),
     **dict.fromkeys(["items", "geo", "external"], _directions),
     "missing": _missing,
     "baseline-items": _baseline,
     "types": lambda entries: _tagged(entries, "a type, as in `site:nominal`"),
     "levels": _lists,
-    "propensity": _column_or_number,
+    "propensity": _propensity,
 }
 _MODEL: dict[str, _Parser] = {
     "factors": _auto_or(one_integer),
@@ -202,7 +210,9 @@ def parse_analysis(options: Mapping[str, object], where: str = "") -> Analysis:
         entries = [text for entry in values if (text := str(entry).strip())]
         if (parsed := _parse(option_name(key), entries, where)) not in (None, [], {}):
             given[option_name(key)] = parsed
-    if absent := [key for key in ["treatment", "treated", "control", "items"] if key not in given]:
+    needed = ["treatment", "arms" if "arms" in given else "treated", "control", "items"]
+    absent = [key for key in needed if key not in given]
+    if set(absent) - {"treated", "control"}:  # `read_trial` asks for these, and lists the arms
         flags = ", ".join(f"`--{key}`" for key in absent)
         raise DriftError(f"The analysis{where} lacks {name_some(absent)}. Give {flags}.")
     return Analysis(

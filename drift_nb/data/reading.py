@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from drift_nb.data.allocation import (
+    Arms,
     read_arms,
     read_clusters,
     read_propensity,
@@ -82,7 +83,7 @@ def _blanked_notes(table: Table, schema: Schema, declared: Declarations) -> list
 def _refuse_empty(trial: Trial) -> None:
     """Refuse a trial with no outcomes in one arm, or with a GEO that does not vary."""
     analysed = trial.analysed
-    for code, label in [(1, trial.treated), (0, trial.control)]:
+    for code, label in reversed(list(enumerate(trial.arms))):
         if not (analysed & (trial.arm == code)).any():
             raise DriftError(
                 f"Nobody in the arm '{label}' answered any item, so the arm is empty. Check the "
@@ -98,13 +99,15 @@ def _refuse_empty(trial: Trial) -> None:
             )
 
 # %% ../../nbs/data/reading.ipynb #bde6b6d2
-def _with_design(trial: Trial, table: Table, declared: Declarations) -> Trial:
+def _with_design(trial: Trial, table: Table, declared: Declarations, arms: Arms) -> Trial:
     """Add the clusters and the known propensities, which only the people analysed need."""
     if (cluster := trial.roles["cluster"]) is not None:
         clusters = read_clusters(declared.column(table, cluster), trial.analysed)
         trial = replace(trial, clusters=clusters)
     if (stated := trial.roles["propensity"]) is not None:
-        trial = replace(trial, propensity=read_propensity(table, stated, trial.analysed))
+        treatment = declared.column(table, trial.roles["treatment"])
+        shares = read_propensity(table, stated, treatment, arms, trial.analysed)
+        trial = replace(trial, propensity=shares)
     return trial
 
 # %% ../../nbs/data/reading.ipynb #b641a7d1
@@ -116,7 +119,7 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         raise DriftError(f"{table.name} has column names but no rows. Export the data again.")
     declared = read_declarations(table, given["missing"], given["types"], given["levels"])
     treatment = declared.column(table, given["treatment"])
-    arms = read_arms(treatment, given["treated"], given["control"])
+    arms = read_arms(treatment, given["treated"], given["control"], given["arms"])
     refuse_summary_rows(table, treatment, arms.arm)
     items, geo, external, auxiliary = (
         read_outcomes(table, directions, declared, arms.arm >= 0)
@@ -132,7 +135,7 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         schema=schema,
         patients=schema.patients(table, Missing()),
         arm=arms.arm,
-        arms=(arms.control, arms.treated),
+        arms=arms.labels,
         items=items,
         geo=geo if roles.geo else None,
         auxiliary=auxiliary,
@@ -144,7 +147,7 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         roles=given,
     )
     _refuse_empty(trial)
-    trial = _with_design(trial, table, declared)
+    trial = _with_design(trial, table, declared, arms)
     return replace(trial, notes=trial.notes + diagnose(trial))
 
 # %% ../../nbs/data/reading.ipynb #7265bf8f
@@ -171,8 +174,9 @@ def read_trial(
     source: Data,
     *,
     treatment: str,
-    treated: object,
-    control: object,
+    treated: object = None,
+    control: object = None,
+    arms: Iterable[object] | None = None,
     items: Mapping[str, str],
     geo: Mapping[str, str] | None = None,
     covariates: str | Iterable[str] = (),
@@ -185,7 +189,7 @@ def read_trial(
     types: Mapping[str, str] | None = None,
     levels: Mapping[str, Sequence[object]] | None = None,
     cluster: str | None = None,
-    propensity: str | float | None = None,
+    propensity: str | float | Mapping[Any, str | float] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Trial:
@@ -196,6 +200,7 @@ def read_trial(
         treatment: The column that holds the arm.
         treated: The code or label of the arm that a positive effect favours. A list pools arms.
         control: The code or label of the other arm, or a list.
+        arms: In place of `treated`, arms that are each compared with the control; at most nine.
         items: Names or globs, each with its better end, "lower" or "higher". A later entry wins.
         geo: The global outcome and its better end. Without one, the items are the anchor.
         covariates: Names or globs of columns that were measured before treatment.
@@ -210,7 +215,8 @@ def read_trial(
             "nominal".
         levels: Names or globs, each with its answers in words, from lower to higher.
         cluster: The column of groups that are resampled together.
-        propensity: The known probability of the treated arm, as a column or one number.
+        propensity: The known probability of the treated arm, as a column or one number. With
+            `arms`, a mapping from each arm, the control too, to its column or number.
         encoding: The encoding of a file that is not Unicode.
         decimal: The decimal mark, "." or ",", where the file leaves it open.
 

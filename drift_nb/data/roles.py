@@ -133,7 +133,9 @@ def named_columns(given: Mapping[str, Any]) -> dict[str, list[str]]:
     named = {role: as_list(given.get(role)) for role in [*roles, "baseline_items"]}
     if _pairs_by_name(given.get("baseline_items")):
         named["baseline_items"] = list(given["baseline_items"].values())
-    named["propensity"] = [given["propensity"]] if isinstance(given.get("propensity"), str) else []
+    stated = given.get("propensity")
+    shares = as_list(stated.values() if isinstance(stated, Mapping) else stated)
+    named["propensity"] = [share for share in shares if isinstance(share, str)]
     return {role: [written(name) for name in names] for role, names in named.items()}
 
 # %% ../../nbs/data/roles.ipynb #a6330cc3
