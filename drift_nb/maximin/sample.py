@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, spectrum
 from ..errors import DriftError
 
 # %% ../../nbs/maximin/sample.ipynb #8807b84f
@@ -20,8 +20,8 @@ def whitening(scores: Floats, covariances: Floats | None = None) -> tuple[Floats
     covariance = (scores - origin).T @ (scores - origin) / len(scores)
     if covariances is not None:
         covariance += covariances.mean(axis=0)
-    variances, axes = np.linalg.eigh(covariance)
-    if variances[0] <= 1e-13 * variances[-1]:
+    variances, axes = spectrum(covariance)
+    if not variances.all():
         raise DriftError(
             f"The answers vary in fewer than {len(variances)} independent ways, so that is too "
             "many factors. Use fewer (`n_factors` / `--factors`)."

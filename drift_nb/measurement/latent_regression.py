@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, whitening
 from ..errors import DriftError
 from .variational_bound import Posterior
 
@@ -25,10 +25,7 @@ def design_basis(design: Floats | None, n_people: int) -> Floats:
             f"The design must be a matrix of finite numbers with a row for each of the {n_people} "
             "people. Impute or leave out missing covariates first."
         )
-    lengths = np.linalg.norm(design, axis=0)
-    centred = (design - design.mean(axis=0)) / np.where(lengths > 0, lengths, 1)
-    vectors, singular_values, _ = np.linalg.svd(centred, full_matrices=False)
-    return vectors[:, singular_values > 1e-10]
+    return (design - design.mean(axis=0)) @ (whitening(design) / np.sqrt(n_people))
 
 # %% ../../nbs/measurement/latent_regression.ipynb #c440a439
 _PRIOR_PEOPLE = 10

@@ -51,7 +51,7 @@ def person_terms(
     precisions = answers.curvatures + precision
     inverse_covariances, log_determinants = invert_each(covariances)
     gradients = (precisions - inverse_covariances) @ unknowns
-    gradients[:, :, 0] = answers.slopes + np.vecmat(residuals, precision)
+    gradients[:, :, 0] = answers.slopes + (residuals[:, None] @ precision)[:, 0]
     return PersonTerms(answers.values - log_determinants / 2, gradients, invert_each(precisions)[0])
 
 # %% ../../nbs/measurement/posterior.ipynb #a381ad90

@@ -9,9 +9,8 @@ __all__ = ['starting_scores']
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
-from ..arrays import Floats
+from ..arrays import NEGLIGIBLE, Floats
 from ..errors import DriftError
 
 # %% ../../nbs/measurement/start.ipynb #3de6545d
@@ -28,6 +27,8 @@ def _centred_slices(responses: Floats, means: Floats) -> Iterator[Floats]:
 # %% ../../nbs/measurement/start.ipynb #528c53e7
 def starting_scores(responses: Floats, n_factors: int) -> Floats:
     """Uncorrelated (N, K) scores with mean 0 and variance 1. No item may be constant."""
+    from scipy.linalg import eigh
+
     n_people, n_items = responses.shape
     means = responses.mean(axis=0)
     for item in np.flatnonzero(np.isnan(means)):
@@ -37,8 +38,8 @@ def starting_scores(responses: Floats, n_factors: int) -> Floats:
         products += centred.T @ centred
     lengths = np.sqrt(np.diag(products))
     leading = n_items - n_factors, n_items - 1
-    values, vectors = linalg.eigh(products / np.outer(lengths, lengths), subset_by_index=leading)
-    rank = np.count_nonzero(values > 1e-10 * values[-1])
+    values, vectors = eigh(products / np.outer(lengths, lengths), subset_by_index=leading)
+    rank = np.count_nonzero(values > NEGLIGIBLE * values[-1])
     if rank < n_factors:
         raise DriftError(
             f"Too many factors: {n_factors} were asked for, but the answers vary in only {rank} "
