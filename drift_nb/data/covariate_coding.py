@@ -7,6 +7,7 @@ __all__ = ['MIN_ARM', 'Term', 'CovariateCoding']
 
 # %% ../../nbs/data/covariate_coding.ipynb #eb991b6a
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -25,12 +26,11 @@ def _gives_away(names: list[str]) -> DriftError:
     )
 
 
-def _separates(values: Floats, treated: Mask) -> bool:
-    """Whether one number, or its being missing, tells the arm."""
-    known = ~np.isnan(values)
-    if abs(known[treated].mean() - known[~treated].mean()) > 0.9:
+def _separates(first: Floats, second: Floats) -> bool:
+    """Whether one number, or its being missing, tells two arms apart."""
+    if abs(np.isnan(first).mean() - np.isnan(second).mean()) > 0.9:
         return True
-    first, second = values[known & treated], values[known & ~treated]
+    first, second = first[~np.isnan(first)], second[~np.isnan(second)]
     if min(first.size, second.size) < MIN_ARM:
         return False
     for one, other in [(first, second), (second, first)]:
@@ -41,20 +41,22 @@ def _separates(values: Floats, treated: Mask) -> bool:
 
 # %% ../../nbs/data/covariate_coding.ipynb #d5bbe60a
 def _shared_levels(
-    covariate: Covariate, values: Floats, treated: Mask
+    covariate: Covariate, by_arm: list[Floats]
 ) -> tuple[tuple[int, ...], list[Note]]:
-    """The levels that occur in both arms, commonest first, and a note on the others."""
-    labels, known = covariate.levels or (), ~np.isnan(values)
-    codes = 2 * values[known].astype(int) + treated[known]
-    counts = np.bincount(codes, minlength=2 * len(labels)).reshape(-1, 2)
-    shared, people = counts.min(axis=1) > 0, counts.sum(axis=1)
-    if (counts[~shared].sum(axis=0) > 0.8 * np.bincount(treated)).any():
+    """The levels that occur in every arm, commonest first, and a note on the others."""
+    labels = covariate.levels or ()
+    counts = np.stack(
+        [np.bincount(own[~np.isnan(own)].astype(int), minlength=len(labels)) for own in by_arm]
+    )
+    shared, people = counts.min(axis=0) > 0, counts.sum(axis=0)
+    unmatched = (counts == 0) @ counts.T  # [a, b]: the people of arm b whose level arm a lacks
+    if (unmatched > 0.8 * np.array([own.size for own in by_arm])).any():
         raise _gives_away([covariate.name])
     levels = tuple(int(at) for at in np.argsort(-people, kind="stable") if shared[at])
     if shared.all():
         return levels, []
     message = (
-        f"Levels of '{covariate.name}' that are not found in both arms among the people analysed "
+        f"Levels of '{covariate.name}' that are not found in every arm among the people analysed "
         f"are treated as missing: {name_some(labels[at] for at in np.flatnonzero(~shared))}."
     )
     return levels, [Note("warning" if people[~shared].any() else "info", "covariates", message)]
@@ -81,19 +83,20 @@ def _expand(terms: tuple[Term, ...], values: Floats) -> Floats:
 
 # %% ../../nbs/data/covariate_coding.ipynb #e67eb6b8
 def _terms(
-    covariates: tuple[Covariate, ...], values: Floats, treated: Mask
+    covariates: tuple[Covariate, ...], values: Floats, arms: list[Mask]
 ) -> tuple[tuple[Term, ...], list[Note]]:
     """A term for each number and level that varies, with notes on gaps and constants."""
     terms, notes, constant, imputed = [], [], [], {}
     for at, (covariate, column) in enumerate(zip(covariates, values.T, strict=True)):
         name, seen = covariate.name, column[~np.isnan(column)]
-        if _separates(column, treated):
+        by_arm = [column[rows] for rows in arms]
+        if any(_separates(*pair) for pair in combinations(by_arm, 2)):
             raise _gives_away([name])
         if covariate.levels is None:
             varies = seen.size and np.ptp(seen) > 1e-12 * np.abs(seen).max()
             own = [Term(name, at)] if varies else []
         else:
-            levels, level_notes = _shared_levels(covariate, column, treated)
+            levels, level_notes = _shared_levels(covariate, by_arm)
             own = [
                 Term(f"{name}: {covariate.levels[n]}", at, n, levels) for n in sorted(levels[1:])
             ]
@@ -114,9 +117,9 @@ def _terms(
     return tuple(terms), notes
 
 # %% ../../nbs/data/covariate_coding.ipynb #5e4caf0d
-def _independent(design: Floats, treated: Mask) -> Mask:
-    """Which standardised columns add something to the earlier ones in both arms."""
-    centred = [design[rows] - design[rows].mean(axis=0) for rows in (treated, ~treated)]
+def _independent(design: Floats, arms: list[Mask]) -> Mask:
+    """Which standardised columns add something to the earlier ones in every arm."""
+    centred = [design[rows] - design[rows].mean(axis=0) for rows in arms]
     covariance = np.stack([part.T @ part / len(part) for part in centred])
     kept = np.zeros(design.shape[1], dtype=bool)
     for at in range(kept.size):
@@ -128,7 +131,7 @@ def _independent(design: Floats, treated: Mask) -> Mask:
 
 # %% ../../nbs/data/covariate_coding.ipynb #4e69297b
 def _refuse_joint_separation(terms: tuple[Term, ...], design: Floats, treated: Mask) -> None:
-    arm = treated - treated.mean()
+    arm, design = treated - treated.mean(), design - design.mean(axis=0)
     slopes = np.linalg.lstsq(design.T @ design, design.T @ arm, rcond=1e-10)[0]
     unexplained = np.sum((arm - design @ slopes) ** 2) / (len(arm) - 1 - len(terms))
     if unexplained < 0.1 * arm.var(ddof=1):
@@ -136,17 +139,25 @@ def _refuse_joint_separation(terms: tuple[Term, ...], design: Floats, treated: M
         raise _gives_away([terms[at].name for at in np.flatnonzero(large)])
 
 # %% ../../nbs/data/covariate_coding.ipynb #1bd06110
-def _check_sizes(treated: Mask, n_columns: int) -> list[Note]:
-    size, which = min((int(treated.sum()), "treated"), (int((~treated).sum()), "control"))
+def _arm_names(arm: Integers, labels: tuple[str, ...]) -> list[str]:
+    if labels:
+        return [f"The arm '{label}'" for label in labels]
+    if arm.max(initial=0) < 2:
+        return ["The control arm", "The treated arm"]
+    return [f"Arm {value}" for value in range(arm.max() + 1)]
+
+
+def _check_sizes(arms: list[Mask], names: list[str], n_columns: int) -> list[Note]:
+    size, which = min((int(rows.sum()), name) for rows, name in zip(arms, names, strict=True))
     if size < MIN_ARM:
         raise DriftError(
-            f"The {which} arm has only {size} of the {treated.size} people analysed, too few to "
+            f"{which} has only {size} of the {arms[0].size} people analysed, too few to "
             f"estimate an effect: each arm needs at least {MIN_ARM}. Check the names of the arms, "
-            "or pool arms with a list."
+            "pool arms with a list, or leave this one out."
         )
     problem = (
         f"The covariates make {n_columns} columns, counting each level of a category and each "
-        f"baseline domain, and the {which} arm has {size} people."
+        f"baseline domain. {which} has {size} people."
     )
     if n_columns > size - 2:
         raise DriftError(
@@ -173,13 +184,18 @@ class CovariateCoding:
 
     @classmethod
     def learn(
-        cls, covariates: tuple[Covariate, ...], values: Floats, arm: Integers
+        cls,
+        covariates: tuple[Covariate, ...],
+        values: Floats,
+        arm: Integers,
+        labels: tuple[str, ...] = (),
     ) -> "CovariateCoding":
-        """Learn the coding from the N x p values and the arms (0 or 1) of the people analysed."""
-        treated = arm == 1
-        _check_sizes(treated, 0)
-        terms, notes = _terms(covariates, values, treated)
-        notes += _check_sizes(treated, len(terms))
+        """Learn the coding from the N x p values and each person's place in `labels`."""
+        names = _arm_names(arm, labels)
+        arms = [arm == value for value in range(len(names))]
+        _check_sizes(arms, names, 0)
+        terms, notes = _terms(covariates, values, arms)
+        notes += _check_sizes(arms, names, len(terms))
         if not terms:
             return cls((), (), (), tuple(notes))
         design = _expand(terms, values)
@@ -187,8 +203,9 @@ class CovariateCoding:
         design = np.nan_to_num(design - centres)
         spreads = design.std(axis=0)
         design /= spreads
-        _refuse_joint_separation(terms, design, treated)
-        kept = _independent(design, treated)
+        for one, other in combinations(arms, 2):
+            _refuse_joint_separation(terms, design[one | other], other[one | other])
+        kept = _independent(design, arms)
         if dropped := [terms[at].name for at in np.flatnonzero(~kept)]:
             message = (
                 "Dropped as collinear with earlier covariates, or constant within an arm: "

@@ -52,7 +52,7 @@ class Basis:
     main: Floats
     """To every direction in which the covariates vary."""
     effect: Floats
-    """To the directions that vary within both arms, on which an effect may depend."""
+    """To the directions that vary within every arm, on which an effect may depend."""
     notes: tuple[Note, ...]
 
 
@@ -60,14 +60,15 @@ def linear_basis(covariates: Floats, arm: Integers, names: tuple[str, ...] = ())
     """Find the directions of the covariates in which a linear effect can be estimated."""
     centre, whitening = covariates.mean(axis=0), _whitening(covariates)
     white = (covariates - centre) @ whitening
-    free = np.hstack([_constant_directions(white[arm == value]) for value in (0, 1)])
+    within = [white[arm == value] - white[arm == value].mean(axis=0) for value in np.unique(arm)]
+    free = np.hstack([_constant_directions(part) for part in within])
     values, vectors = _directions(free.T)
     estimable = vectors[:, values <= _NEGLIGIBLE]
     notes: tuple[Note, ...] = ()
     if free.size:
         weights = np.abs(covariates.std(axis=0)[:, None] * whitening @ free).max(axis=1)
         involved = name_some(names[j] if names else j + 1 for j in np.flatnonzero(weights > 1e-6))
-        if free.shape[1] + estimable.shape[1] > white.shape[1]:
+        if _constant_directions(np.vstack(within)).size:
             raise DriftError(_GIVES_AWAY.format(involved))
         notes = (Note("warning", "covariates", _NOT_ESTIMABLE.format(involved)),)
     return Basis(_affine(centre, whitening), _affine(centre, whitening @ estimable), notes)

@@ -15,10 +15,11 @@ from ..arrays import Floats, Integers, Mask
 from .basis import linear_basis, with_intercept
 from .folds import assign_folds, canonical_order
 from .learners import Effects, LinearEffects, Sample
-from .per_arm import least_squares_by_arm
+from .per_arm import arm_means, augmented_scores, least_squares_by_arm
 from drift_nb.effects.propensity import (
     DEFAULT_CLIP,
     Overlap,
+    allocation_notes,
     classifier_propensity,
     clip_propensity,
     logistic_propensity,
@@ -27,6 +28,7 @@ from drift_nb.effects.propensity import (
 from drift_nb.effects.regressors import (
     Estimator,
     RegressorEffects,
+    against_control,
     check_regressor,
     fit_factors,
     noting_trouble,
@@ -34,14 +36,11 @@ from drift_nb.effects.regressors import (
 )
 from ..errors import DriftError, Note
 
-# %% ../../nbs/effects/doubly_robust.ipynb #c0d2cd69
-def pseudo_outcomes(
-    arm: Integers, scores: Floats, propensity: Floats, control: Floats, treated: Floats
-) -> Floats:
-    """Equation (13), given the N x K predicted scores under each arm."""
-    weight = (arm - propensity) / (propensity * (1 - propensity))
-    residual = scores - np.where(arm[:, None] == 1, treated, control)
-    return weight[:, None] * residual + treated - control
+# %% ../../nbs/effects/doubly_robust.ipynb #cfd1cf66
+def pseudo_outcomes(arm: Integers, scores: Floats, propensity: Floats, means: Floats) -> Floats:
+    """Equation (13) for each arm against the control, given the (A, N, K) predicted scores."""
+    augmented = augmented_scores(arm, scores, propensity, means)
+    return np.hstack(list(augmented[1:] - augmented[0]))
 
 # %% ../../nbs/effects/doubly_robust.ipynb #bc701237
 @dataclass(frozen=True)
@@ -54,6 +53,7 @@ class CrossFit:
     """The fold of every row of the sample."""
     propensity: Floats
     pseudo_outcomes: Floats
+    """(A - 1) K columns: each arm against the control, arm by arm."""
     overlap: Overlap
     notes: tuple[Note, ...]
 
@@ -103,18 +103,18 @@ def _check(learner: DoublyRobust) -> None:
 # %% ../../nbs/effects/doubly_robust.ipynb #0f6f6edc
 def _arm_means(
     regressor: Estimator | None, train: Sample, new: Floats, seed: int, notes: list[Note]
-) -> list[Floats]:
-    """The predicted scores at `new` under control and under treatment."""
+) -> Floats:
+    """The predicted scores at `new` under each arm, shape (A, N, K)."""
     if regressor is None or not new.shape[1]:
         main, effects = least_squares_by_arm(train)
         notes += effects.notes
-        return [with_intercept(new) @ main + half * effects.predict(new) for half in (-0.5, 0.5)]
+        return arm_means(main, effects, new)
     with noting_trouble(notes):
         fitted = [
             fit_factors(regressor, train.covariates[rows], train.scores[rows], seed)
-            for rows in (train.arm == 0, train.arm == 1)
+            for rows in train.arm == np.arange(train.n_arms)[:, None]
         ]
-        return [predict_factors(models, new) for models in fitted]
+        return np.stack([predict_factors(models, new) for models in fitted])
 
 
 def _propensity(
@@ -135,8 +135,9 @@ def _first_stage(learner: DoublyRobust, sample: Sample, seed: int) -> CrossFit:
     n_folds = 2 if learner.split == "half" else learner.folds
     folds = assign_folds(arm, n_folds, seed, canonical_order(x, scores), sample.clusters)
     rows = folds == 1 if learner.split == "half" else folds >= 0
-    means, estimate = np.zeros((2, *scores.shape)), np.zeros(len(arm))
-    notes: list[Note] = []
+    means = np.zeros((sample.n_arms, *scores.shape))
+    estimate = np.zeros(len(arm) if sample.n_arms == 2 else (len(arm), sample.n_arms))
+    notes = list(allocation_notes(sample))
     for fold in np.unique(folds[rows]):
         held = folds == fold
         train = Sample(x[~held], arm[~held], scores[~held], names=sample.names)
@@ -147,7 +148,7 @@ def _first_stage(learner: DoublyRobust, sample: Sample, seed: int) -> CrossFit:
         propensity, clipped = clip_propensity(estimate[rows], learner.clip)
     else:
         propensity, clipped = sample.propensity[rows], ()
-    pseudo = pseudo_outcomes(arm[rows], scores[rows], propensity, *means[:, rows])
+    pseudo = pseudo_outcomes(arm[rows], scores[rows], propensity, means[:, rows])
     found = overlap(arm[rows], propensity)
     return CrossFit(rows, folds, propensity, pseudo, found, (*notes, *clipped, *found.notes))
 
@@ -164,5 +165,16 @@ def _final_stage(
         notes += basis.notes
     else:
         with noting_trouble(notes):
-            effects = RegressorEffects(fit_factors(regressor, x, first.pseudo_outcomes, seed))
+            effects = _regress(regressor, x, first.pseudo_outcomes, sample.n_arms, seed)
     return replace(effects, notes=tuple(dict.fromkeys(notes)))
+
+
+def _regress(
+    regressor: Estimator, x: Floats, pseudo: Floats, n_arms: int, seed: int
+) -> RegressorEffects:
+    if n_arms == 2:
+        return RegressorEffects(fit_factors(regressor, x, pseudo, seed))
+    against = np.split(pseudo, n_arms - 1, axis=1)
+    by_arm = np.stack([np.zeros_like(against[0]), *against])
+    centred = by_arm - by_arm.mean(axis=0)
+    return against_control([fit_factors(regressor, x, own, seed) for own in centred], [])

@@ -22,18 +22,25 @@ class Sample:
     covariates: Floats
     """N x p, complete, without an intercept column; p may be 0."""
     arm: Integers
-    """1 for treated and 0 for control."""
+    """0 for the control, and 1 to A - 1 for the other arms."""
     scores: Floats
     """N x K factor scores."""
     propensity: Floats | None = None
-    """Each person's probability of treatment, if it is known."""
+    """If known, each person's chance of treatment (N,), or of each of many arms (N, A)."""
     clusters: Integers | None = None
     """Rows that share a value are dependent, and are never split between folds."""
     names: tuple[str, ...] = ()
     """The covariates' names, for messages."""
+    labels: tuple[str, ...] = ()
+    """The arms' names, for messages."""
 
     def __post_init__(self) -> None:
         _check(self)
+
+    @property
+    def n_arms(self) -> int:
+        """A, the number of arms."""
+        return int(self.arm.max()) + 1
 
 # %% ../../nbs/effects/learners.ipynb #99ff5f62
 def _check(sample: Sample) -> None:
@@ -42,12 +49,26 @@ def _check(sample: Sample) -> None:
     parts = (sample.covariates, sample.scores, sample.propensity, sample.clusters)
     if any(part is not None and len(part) != len(sample.arm) for part in parts):
         raise DriftError("The sample's arrays differ in length. Give each a row for every person.")
-    if set(np.unique(sample.arm)) != {0, 1}:
-        raise DriftError("Effects need people in both arms, coded 1 (treated) and 0 (control).")
+    found = np.unique(sample.arm)
+    if not np.array_equal(found, np.arange(max(2, found.size, len(sample.labels)))):
+        raise DriftError(
+            "Effects need people in both arms, coded 0 (control) and 1 (treated), "
+            "and in any further arms, coded 2, 3 and so on."
+        )
     if not (np.isfinite(sample.covariates).all() and np.isfinite(sample.scores).all()):
         raise DriftError("Covariates or scores are missing or infinite. Impute or drop those rows.")
-    known = sample.propensity
-    if known is not None and not np.all((known > 0) & (known < 1)):
+    if sample.propensity is not None:
+        _check_propensity(sample.propensity, sample.n_arms)
+
+
+def _check_propensity(known: Floats, n_arms: int) -> None:
+    for_each_arm = known.shape[1:] == (n_arms,) and np.allclose(known.sum(axis=1), 1, atol=0.02)
+    if not (for_each_arm or (known.ndim == 1 and n_arms == 2)):
+        raise DriftError(
+            f"Known propensities need a column for each of the {n_arms} arms, and rows that sum "
+            "to 1. With two arms, the chance of treatment is enough."
+        )
+    if not np.all((known > 0) & (known < 1)):
         raise DriftError(
             "Known propensities must lie strictly between 0 and 1. "
             "Leave out the people who could have received only one arm."
@@ -62,7 +83,7 @@ class Effects(Protocol):
         """What the learner changed or doubts."""
 
     def predict(self, covariates: Floats) -> Floats:
-        """The N x K effects. Each row depends on that person's covariates alone."""
+        """The N x (A - 1) K effects. Each row depends on that person's covariates alone."""
 
 
 @runtime_checkable
@@ -78,11 +99,11 @@ class LinearEffects:
     """Effects that are linear in the covariates."""
 
     coefficients: Floats
-    """(1 + p) x K, with the intercepts in the first row."""
+    """(1 + p) x (A - 1) K, with the intercepts in the first row."""
     notes: tuple[Note, ...] = ()
 
     def predict(self, covariates: Floats) -> Floats:
-        """The N x K effects for N x p covariates."""
+        """The effects for N x p covariates, a row for each person."""
         effects = np.tile(self.coefficients[0], (len(covariates), 1))
         for column, slopes in zip(covariates.T, self.coefficients[1:], strict=True):
             effects += np.outer(column, slopes)

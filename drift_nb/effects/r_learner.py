@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from .basis import linear_basis, with_intercept
 from .learners import LinearEffects, Sample
+from .propensity import arm_chances
 from .separation import fit_despite_separation
 from ..errors import DriftError
 from ..measurement.link_regression import LinkModel
@@ -20,19 +21,20 @@ from ..measurement.losses import Loss
 def fit_r_learner(
     covariates: Floats, arm: Integers, outcome: Floats, loss: Loss, propensity: Floats | None = None
 ) -> LinearEffects:
-    """The linear effect (K = 1) on `outcome`'s link scale, from those for whom it is not NaN."""
+    """Each arm's linear effect on `outcome`'s link scale, from those for whom it is not NaN."""
     seen = ~np.isnan(outcome)
-    if np.unique(arm[seen]).size < 2 or np.ptp(outcome[seen]) == 0:
+    if np.unique(arm[seen]).size < max(2, arm.max() + 1) or np.ptp(outcome[seen]) == 0:
         raise DriftError(
-            "The global outcome must vary, and be observed in both arms, for its own effect to be "
+            "The global outcome must vary, and be observed in every arm, for its own effect to be "
             "estimated. Choose another global outcome."
         )
     known = None if propensity is None else propensity[seen]
     sample = Sample(covariates[seen], arm[seen], outcome[seen, None], known)
     basis, rows = linear_basis(sample.covariates, sample.arm), with_intercept(sample.covariates)
     main = (rows @ basis.main)[:, 1:]
-    residual = sample.arm - (sample.arm.mean() if known is None else known)
-    design = np.hstack([main, residual[:, None] * (rows @ basis.effect)])
+    residuals = (np.eye(sample.n_arms)[sample.arm] - arm_chances(sample.arm, known)).T[1:]
+    design = np.hstack([main, *(residuals[:, :, None] * (rows @ basis.effect))])
     model = LinkModel(loss, outcome[seen], design)
     fit, notes = fit_despite_separation(model, "the global outcome")
-    return LinearEffects(basis.effect @ fit.weights[main.shape[1] :, None], basis.notes + notes)
+    slopes = fit.weights[main.shape[1] :].reshape(len(residuals), -1).T
+    return LinearEffects(basis.effect @ slopes, basis.notes + notes)
