@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Mask
+from ..arrays import NEGLIGIBLE, Floats, Integers, Mask, independent_columns, varies
 from .schema import Covariate
 from ..errors import DriftError, Note, name_some
 
@@ -93,8 +93,7 @@ def _terms(
         if any(_separates(*pair) for pair in combinations(by_arm, 2)):
             raise _gives_away([name])
         if covariate.levels is None:
-            varies = seen.size and np.ptp(seen) > 1e-12 * np.abs(seen).max()
-            own = [Term(name, at)] if varies else []
+            own = [Term(name, at)] if seen.size and varies(seen) else []
         else:
             levels, level_notes = _shared_levels(covariate, by_arm)
             own = [
@@ -120,19 +119,12 @@ def _terms(
 def _independent(design: Floats, arms: list[Mask]) -> Mask:
     """Which standardised columns add something to the earlier ones in every arm."""
     centred = [design[rows] - design[rows].mean(axis=0) for rows in arms]
-    covariance = np.stack([part.T @ part / len(part) for part in centred])
-    kept = np.zeros(design.shape[1], dtype=bool)
-    for at in range(kept.size):
-        pivots, column = covariance[:, at, at], covariance[:, :, at]
-        kept[at] = pivots.min() > 1e-9
-        if kept[at]:
-            covariance = covariance - column[:, :, None] * (column / pivots[:, None])[:, None, :]
-    return kept
+    return independent_columns(np.stack([part.T @ part / len(part) for part in centred]))
 
 # %% ../../nbs/data/covariate_coding.ipynb #4e69297b
 def _refuse_joint_separation(terms: tuple[Term, ...], design: Floats, treated: Mask) -> None:
     arm, design = treated - treated.mean(), design - design.mean(axis=0)
-    slopes = np.linalg.lstsq(design.T @ design, design.T @ arm, rcond=1e-10)[0]
+    slopes = np.linalg.lstsq(design.T @ design, design.T @ arm, rcond=NEGLIGIBLE)[0]
     unexplained = np.sum((arm - design @ slopes) ** 2) / (len(arm) - 1 - len(terms))
     if unexplained < 0.1 * arm.var(ddof=1):
         large = np.abs(slopes) > 0.2 * np.abs(slopes).max()

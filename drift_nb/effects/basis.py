@@ -10,39 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, principal_axes, whitening
 from ..errors import DriftError, Note, name_some
 
-# A spread this small, relative to the whole sample's, is rounding error.
-_NEGLIGIBLE = 1e-7
-
-# %% ../../nbs/effects/basis.ipynb #dc2b8d1e
+# %% ../../nbs/effects/basis.ipynb #17d129f1
 def with_intercept(covariates: Floats) -> Floats:
     """The covariates after a column of ones."""
     return np.column_stack([np.ones(len(covariates)), covariates])
 
 
-def _directions(matrix: Floats) -> tuple[Floats, Floats]:
-    """The singular values, padded with zeros, and all right singular vectors as columns."""
-    width = matrix.shape[1]
-    _, values, vectors = np.linalg.svd(matrix, full_matrices=len(matrix) < width)
-    return np.pad(values, (0, width - len(values))), vectors.T
-
-
-def _whitening(covariates: Floats) -> Floats:
-    """The map from centred covariates to as many uncorrelated ones of variance 1 as there are."""
-    spread = covariates.std(axis=0)
-    varies = spread > 1e-12 * np.abs(covariates).max(axis=0)
-    scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=varies)
-    standard = (covariates - covariates.mean(axis=0)) * scale
-    values, vectors = _directions(standard / np.sqrt(len(covariates)))
-    kept = values > _NEGLIGIBLE
-    return scale[:, None] * vectors[:, kept] / values[kept]
-
-
 def _constant_directions(white: Floats) -> Floats:
-    values, vectors = _directions((white - white.mean(axis=0)) / np.sqrt(len(white)))
-    return vectors[:, values <= _NEGLIGIBLE]
+    values, vectors = principal_axes((white - white.mean(axis=0)) / np.sqrt(len(white)))
+    return vectors[:, values == 0]
 
 # %% ../../nbs/effects/basis.ipynb #00b43b90
 @dataclass(frozen=True)
@@ -58,20 +37,20 @@ class Basis:
 
 def linear_basis(covariates: Floats, arm: Integers, names: tuple[str, ...] = ()) -> Basis:
     """Find the directions of the covariates in which a linear effect can be estimated."""
-    centre, whitening = covariates.mean(axis=0), _whitening(covariates)
-    white = (covariates - centre) @ whitening
+    centre, to_white = covariates.mean(axis=0), whitening(covariates)
+    white = (covariates - centre) @ to_white
     within = [white[arm == value] - white[arm == value].mean(axis=0) for value in np.unique(arm)]
     free = np.hstack([_constant_directions(part) for part in within])
-    values, vectors = _directions(free.T)
-    estimable = vectors[:, values <= _NEGLIGIBLE]
+    values, vectors = principal_axes(free.T)
+    estimable = vectors[:, values == 0]
     notes: tuple[Note, ...] = ()
     if free.size:
-        weights = np.abs(covariates.std(axis=0)[:, None] * whitening @ free).max(axis=1)
+        weights = np.abs(covariates.std(axis=0)[:, None] * to_white @ free).max(axis=1)
         involved = name_some(names[j] if names else j + 1 for j in np.flatnonzero(weights > 1e-6))
         if _constant_directions(np.vstack(within)).size:
             raise DriftError(_GIVES_AWAY.format(involved))
         notes = (Note("warning", "covariates", _NOT_ESTIMABLE.format(involved)),)
-    return Basis(_affine(centre, whitening), _affine(centre, whitening @ estimable), notes)
+    return Basis(_affine(centre, to_white), _affine(centre, to_white @ estimable), notes)
 
 # %% ../../nbs/effects/basis.ipynb #b031b05d
 def _affine(centre: Floats, linear: Floats) -> Floats:
@@ -81,7 +60,7 @@ def _affine(centre: Floats, linear: Floats) -> Floats:
 
 def whitened_basis(covariates: Floats) -> Floats:
     """`Basis.main` alone, for a model in which the arm plays no part."""
-    return _affine(covariates.mean(axis=0), _whitening(covariates))
+    return _affine(covariates.mean(axis=0), whitening(covariates))
 
 
 _GIVES_AWAY = (

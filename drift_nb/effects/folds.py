@@ -8,14 +8,14 @@ __all__ = ['canonical_order', 'unit_strata', 'by_appearance', 'assign_folds']
 # %% ../../nbs/effects/folds.ipynb #4f6913d0
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, whitening
 from ..errors import DriftError
 
 # %% ../../nbs/effects/folds.ipynb #dfeb69d6
 def canonical_order(covariates: Floats, outcomes: Floats) -> Integers:
     """Row numbers in an order that depends on the rows' contents, not on their positions."""
     centred = outcomes - outcomes.mean(axis=0)
-    leverage = np.sum(centred * np.linalg.pinv(centred, rcond=1e-10).T, axis=1)
+    leverage = np.sum((centred @ whitening(outcomes)) ** 2, axis=1) / len(outcomes)
     skews = np.sum((covariates - covariates.mean(axis=0)) ** 3, axis=0)
     return np.lexsort([leverage.round(12), *(covariates * np.where(skews < 0, -1, 1)).T[::-1]])
 

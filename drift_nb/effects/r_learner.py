@@ -24,8 +24,9 @@ def fit_r_learner(
     """Each arm's linear effect on `outcome`'s link scale, from those for whom it is not NaN."""
     seen = ~np.isnan(outcome)
     if np.unique(arm[seen]).size < max(2, arm.max() + 1) or np.ptp(outcome[seen]) == 0:
+        arms = "every arm" if arm.max() > 1 else "both arms"
         raise DriftError(
-            "The global outcome must vary, and be observed in every arm, for its own effect to be "
+            f"The global outcome must vary, and be observed in {arms}, for its own effect to be "
             "estimated. Choose another global outcome."
         )
     known = None if propensity is None else propensity[seen]
