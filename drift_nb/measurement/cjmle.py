@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import DriftError
-from .compiled.compilation import one_blas_thread
-from .compiled.kernels import CompiledObjective, has_kernel
+from .backend import compiled, one_blas_thread
 from .factors import FactorFit, ItemParameters
 from .losses import Loss
 from drift_nb.measurement.objective import (
@@ -38,7 +37,7 @@ from .solver import Solution, solve, start
 
 # %% ../../nbs/measurement/cjmle.ipynb #fc715460
 def _objective(
-    responses: Floats, items: ItemParameters, bound: float | None
+    responses: Floats, items: ItemParameters, bound: float | None, n_answers: float = np.inf
 ) -> tuple[Objective, Floats]:
     """The objective for these responses, and the item parameters as one array."""
     n_factors = items.loadings.shape[1]
@@ -48,8 +47,10 @@ def _objective(
     rows = np.zeros(problem.used.shape)
     rows[:, :n_factors] = items.loadings
     rows[:, n_factors:][problem.used[:, n_factors:]] = np.concatenate(items.thresholds)
-    compiled = all(has_kernel(loss) for loss in items.losses)
-    return (CompiledObjective(problem) if compiled else PlainObjective(problem)), rows
+    kernels = compiled("kernels", n_answers)
+    if kernels and all(map(kernels.has_kernel, items.losses)):
+        return kernels.CompiledObjective(problem), rows
+    return PlainObjective(problem), rows
 
 # %% ../../nbs/measurement/cjmle.ipynb #873a6d65
 def _report(problem: Problem, solution: Solution) -> FactorFit:
@@ -119,7 +120,7 @@ class Cjmle:
         """
         responses = as_responses(responses)
         check_answers(responses, items)
-        objective, rows = _objective(responses, items, self.bound)
+        objective, rows = _objective(responses, items, self.bound, responses.size)
         centre = np.zeros((len(responses), objective.problem.n_factors))
         return objective.fit_people(rows, centre, FULL_PRECISION).scores
 

@@ -55,20 +55,21 @@ def choose_n_factors(
         raise DriftError(f"`max_factors` must be a whole number from 1, not {max_factors}.")
     model = Marginal(tolerance=1e-6)
     responses = as_responses(responses)
-    fits = [model.fit(responses, losses, 1)]
+    fit = model.fit(responses, losses, 1)
     n_people = int((~np.isnan(responses)).any(axis=1).sum())
-    criterion = [_criterion(fits[0], model.ridge, n_people)]
+    criterion, converged = [_criterion(fit, model.ridge, n_people)], fit.converged
     for n_factors in range(2, min(max_factors, _most_factors(n_people, len(losses))) + 1):
         try:
-            fits.append(model.fit(responses, losses, n_factors))
+            fit = model.fit(responses, losses, n_factors)
         except DriftError:  # The answers vary in fewer directions, as when items repeat each other.
             break
-        criterion.append(_criterion(fits[-1], model.ridge, n_people))
+        criterion.append(_criterion(fit, model.ridge, n_people))
+        converged &= fit.converged
         if np.argmin(criterion) + 1 == n_factors - 2:
             break
     return FactorChoice(
         n_factors=int(np.argmin(criterion)) + 1,
-        candidates=tuple(range(1, len(fits) + 1)),
+        candidates=tuple(range(1, len(criterion) + 1)),
         criterion=tuple(criterion),
-        converged=all(fit.converged for fit in fits),
+        converged=converged,
     )

@@ -9,7 +9,6 @@ __all__ = ['FIRST_DAMPING', 'REFIT_PRECISION', 'JointStep', 'joint_step']
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Floats
 from .objective import ON_BOUND, ItemTerms, Objective, People, Problem
@@ -17,6 +16,8 @@ from .objective import ON_BOUND, ItemTerms, Objective, People, Problem
 # %% ../../nbs/measurement/joint_step.ipynb #b5a6f0e7
 def _solve(problem: Problem, coupling: Floats, blocks: Floats, gradients: Floats) -> Floats | None:
     """Solve (diag(blocks) - coupling) d = -gradients; None unless that is positive definite."""
+    from scipy.linalg import lapack
+
     used = problem.used
     matrix = np.negative(coupling, order="C")
     matrix.ravel()[problem.same_item] += blocks[used[:, :, None] & used[:, None, :]]

@@ -40,13 +40,22 @@ class Prior(NamedTuple):
     precision: Floats  # (K, K), its inverse
 
 # %% ../../nbs/measurement/latent_regression.ipynb #e7a95c66
-def best_prior(posterior: Posterior, loadings: Floats, basis: Floats, ridge: float) -> Prior:
-    """Minimise over the regression of the factors on the design that `basis` spans."""
-    n_people = len(basis)
+def best_prior(
+    posterior: Posterior,
+    loadings: Floats,
+    basis: Floats,
+    ridge: float,
+    counts: Floats | None = None,
+) -> Prior:
+    """Minimise over the regression on what `basis` spans. A row stands for `counts` people."""
+    counts = np.ones(len(basis)) if counts is None else counts
+    n_people = counts.sum()
     shrinkage = n_people / (n_people + _PRIOR_PEOPLE)
-    centred = posterior.means - posterior.means.sum(axis=0) / n_people
-    residuals = centred - basis @ (basis.T @ centred * shrinkage)
-    scatter = (residuals.T @ centred + posterior.covariances.sum(axis=0)) / n_people
+    centred = posterior.means - counts @ posterior.means / n_people
+    counted = counts[:, None] * centred
+    residuals = centred - basis @ (basis.T @ counted * shrinkage)
+    unknown = counts @ posterior.covariances.reshape(len(counts), -1)
+    scatter = (residuals.T @ counted + unknown.reshape(centred.shape[1], -1)) / n_people
     root = np.linalg.cholesky(scatter)
     whitened = loadings @ root
     strengths, axes = np.linalg.eigh(whitened.T @ whitened * (ridge / n_people))

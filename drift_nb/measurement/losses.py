@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
 
 from ..arrays import Floats
 from ..data.kinds import Kind
@@ -61,6 +60,24 @@ class Squared:
     def null_thresholds(self, y: Floats) -> Floats:
         return np.array([-y.mean()])
 
+# %% ../../nbs/measurement/losses.ipynb #00ac4b82
+def _expit(u: Floats) -> Floats:
+    return np.exp(np.minimum(u, 0)) / (1 + np.exp(-np.abs(u)))
+
+
+def _expit_slope(u: Floats) -> Floats:
+    small = np.exp(-np.abs(u))
+    return small / (1 + small) ** 2
+
+
+def _softplus(u: Floats) -> Floats:
+    return np.maximum(u, 0) + np.log1p(np.exp(-np.abs(u)))
+
+
+def _logit(p: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(p) - np.log1p(-p)
+
 # %% ../../nbs/measurement/losses.ipynb #c17d7f5d
 @dataclass(frozen=True)
 class Logistic:
@@ -69,19 +86,20 @@ class Logistic:
     link = "logit"
 
     def value(self, y: Floats, u: Floats) -> Floats:
-        return -y * log_expit(u[:, 0]) - (1 - y) * log_expit(-u[:, 0])
+        return _softplus(-np.abs(u[:, 0])) + np.maximum((1 - y) * u[:, 0], -y * u[:, 0])
 
     def gradient(self, y: Floats, u: Floats) -> Floats:
-        return (1 - y[:, None]) * expit(u) - y[:, None] * expit(-u)
+        small = np.exp(-np.abs(u))
+        return ((u >= 0) - y[:, None]) + np.where(u >= 0, -small, small) / (1 + small)
 
     def hessian(self, y: Floats, u: Floats) -> Floats:
-        return (expit(u) * expit(-u))[:, :, None]
+        return _expit_slope(u)[:, :, None]
 
     def mean(self, u: Floats) -> Floats:
-        return expit(u[:, 0])
+        return _expit(u[:, 0])
 
     def null_thresholds(self, y: Floats) -> Floats:
-        return np.array([-logit(y.mean())])
+        return np.array([-_logit(y.mean())])
 
 # %% ../../nbs/measurement/losses.ipynb #6edb681b
 def _neighbours(y: Floats, u: Floats) -> tuple[Floats, Floats]:
@@ -113,26 +131,26 @@ class CumulativeLogit:
         a, b = _neighbours(y, u)
         with np.errstate(divide="ignore"):
             barrier = -np.log(-np.expm1(np.minimum(b - a, 0)))
-        return barrier - log_expit(a) - log_expit(-b)
+        return barrier + _softplus(-a) + _softplus(b)
 
     def gradient(self, y: Floats, u: Floats) -> Floats:
         (a, b), (at_a, at_b) = _neighbours(y, u), _sides(y, u)
         slope = _barrier_slope(a, b)
-        return (expit(b) + slope)[:, None] * at_b - (expit(-a) + slope)[:, None] * at_a
+        return (_expit(b) + slope)[:, None] * at_b - (_expit(-a) + slope)[:, None] * at_a
 
     def hessian(self, y: Floats, u: Floats) -> Floats:
         (a, b), (at_a, at_b) = _neighbours(y, u), _sides(y, u)
         slope, gap = _barrier_slope(a, b), at_a - at_b
         hessian = np.einsum("nc,nd->ncd", (slope * (1 + slope))[:, None] * gap, gap)
         diagonal = np.einsum("ncc->nc", hessian)
-        diagonal += (expit(a) * expit(-a))[:, None] * at_a + (expit(b) * expit(-b))[:, None] * at_b
+        diagonal += _expit_slope(a)[:, None] * at_a + _expit_slope(b)[:, None] * at_b
         return hessian
 
     def mean(self, u: Floats) -> Floats:
-        return expit(u).sum(axis=1)
+        return _expit(u).sum(axis=1)
 
     def null_thresholds(self, y: Floats) -> Floats:
-        return logit(np.cumsum(np.bincount(y.astype(np.intp)))[:-1] / len(y))
+        return _logit(np.cumsum(np.bincount(y.astype(np.intp)))[:-1] / len(y))
 
 # %% ../../nbs/measurement/losses.ipynb #3fd5e880
 def _log_probabilities(u: Floats) -> Floats:

@@ -8,14 +8,13 @@ __all__ = ['Marginal']
 # %% ../../nbs/measurement/marginal.ipynb #79c0fc19
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Integers, Mask
 from ..errors import DriftError
-from .compiled.bound_kernels import ExpectedLoss
-from .compiled.compilation import one_blas_thread
+from .backend import one_blas_thread
 from .factors import FactorFit, ItemParameters
 from .latent_regression import best_prior, design_basis
 from .losses import Loss, Squared
@@ -28,18 +27,42 @@ from drift_nb.measurement.responses import (
     null_thresholds,
 )
 from .start import starting_scores
-from .variational_bound import Expansion, Posterior, dispersions_of, item_table
+from drift_nb.measurement.variational_bound import (
+    Expansion,
+    ExpectedLoss,
+    Posterior,
+    dispersions_of,
+    expected_loss,
+    item_table,
+)
+
+# %% ../../nbs/measurement/marginal.ipynb #2e34956b
+class _Rows(NamedTuple):
+    """The distinct rows among the people, in order of first appearance."""
+
+    first: Integers  # the first person with each
+    of_person: Integers  # (N,)
+    counts: Floats
+
+    @classmethod
+    def of(cls, responses: Floats, design: Floats | None) -> "_Rows":
+        both = responses if design is None else np.hstack([responses, np.asarray(design, float)])
+        keys = np.ascontiguousarray(both).view(f"V{8 * both.shape[1]}").ravel()
+        _, first, of_person = np.unique(keys, return_index=True, return_inverse=True)
+        first, of_person = np.unique(first[of_person], return_inverse=True)
+        return cls(first, of_person, np.bincount(of_person).astype(float))
 
 # %% ../../nbs/measurement/marginal.ipynb #f03dbc5f
 _FLOOR = 0.01
 
 
 class _ContinuousItems:
-    def __init__(self, responses: Floats, losses: Sequence[Loss]) -> None:
+    def __init__(self, responses: Floats, losses: Sequence[Loss], rows: _Rows) -> None:
         self.columns = np.flatnonzero([type(loss) is Squared for loss in losses])
-        self.answers = responses[:, self.columns]
-        self.counts = (~np.isnan(self.answers)).sum(axis=0)
-        self.floors = _FLOOR * np.nanvar(self.answers, axis=0)
+        answers = responses[:, self.columns]
+        self.answers, self.repeats = answers[rows.first], rows.counts
+        self.counts = (~np.isnan(answers)).sum(axis=0)
+        self.floors = _FLOOR * np.nanvar(answers, axis=0)
 
     def variances(self, posterior: Posterior, table: Floats) -> Floats:
         n_people, n_factors = posterior.means.shape
@@ -47,17 +70,19 @@ class _ContinuousItems:
         products = (loadings[:, :, None] * loadings[:, None, :]).reshape(-1, n_factors**2)
         squares = (self.answers - posterior.means @ loadings.T + intercepts) ** 2
         squares += posterior.covariances.reshape(n_people, -1) @ products.T
-        return np.maximum(np.nansum(squares, axis=0) / self.counts, self.floors)
+        return np.maximum(
+            np.nansum(self.repeats[:, None] * squares, axis=0) / self.counts, self.floors
+        )
 
 # %% ../../nbs/measurement/marginal.ipynb #b1e2afdb
 class _Unknowns:
     """Translates between the search's vector and the people and items."""
 
-    def __init__(self, responses: Floats, start: ItemParameters) -> None:
-        self.start, self.n_factors = start, start.loadings.shape[1]
+    def __init__(self, responses: Floats, start: ItemParameters, rows: _Rows) -> None:
+        self.rows, self.start, self.n_factors = rows, start, start.loadings.shape[1]
         self.ends = [self.n_factors + len(thresholds) for thresholds in start.thresholds]
-        self.n_personal = len(responses) * self.n_factors * (self.n_factors + 1)
-        self.continuous = _ContinuousItems(responses, start.losses)
+        self.n_personal = len(rows.first) * self.n_factors * (self.n_factors + 1)
+        self.continuous = _ContinuousItems(responses, start.losses, rows)
 
     def split(self, vector: Floats) -> tuple[Floats, Floats]:
         people = vector[: self.n_personal].reshape(-1, self.n_factors, self.n_factors + 1)
@@ -104,7 +129,8 @@ class _Objective:
         answers = self.expected.expand(posterior, items)
         if not np.isfinite(answers.values.sum()):  # such as thresholds out of order
             return Evaluation(np.inf, vector, np.copy)
-        prior = best_prior(posterior, items.loadings, self.basis, self.ridge)
+        counts = self.unknowns.rows.counts
+        prior = best_prior(posterior, items.loadings, self.basis, self.ridge, counts)
         own = person_terms(people, posterior.covariances, answers, prior.residuals, prior.precision)
         gradients, inverses = _item_terms(answers, items.loadings, self.ridge * prior.covariance)
         continuous = self.unknowns.continuous
@@ -112,18 +138,24 @@ class _Objective:
             np.log(np.pi * dispersions_of(items)[continuous.columns]) @ continuous.counts / 2
         )
 
+        own = own._replace(inverse_precisions=own.inverse_precisions / counts[:, None, None])
+
         def precondition(vector: Floats) -> Floats:
             of_people, of_items = self.unknowns.split(vector)
             return _join(own.precondition(of_people), inverses @ of_items[:, :, None])
 
-        value = own.values.sum() + prior.value + normalisers
-        return Evaluation(value, _join(own.gradients, gradients), precondition)
+        value = counts @ own.values + prior.value + normalisers
+        return Evaluation(
+            value, _join(counts[:, None, None] * own.gradients, gradients), precondition
+        )
 
 # %% ../../nbs/measurement/marginal.ipynb #3db06a5d
 def _standardised(fit: FactorFit, objective: _Objective) -> FactorFit:
     assert fit.score_covariances is not None
     posterior, origin = Posterior(fit.scores, fit.score_covariances), fit.scores.mean(axis=0)
-    prior = best_prior(posterior, fit.loadings, objective.basis, objective.ridge)
+    prior = best_prior(
+        posterior, fit.loadings, objective.basis[objective.unknowns.rows.of_person], objective.ridge
+    )
     centred = fit.scores - origin
     explained = (centred - prior.residuals).T @ centred / len(centred)
     root = np.linalg.cholesky(prior.covariance + explained)
@@ -138,23 +170,35 @@ def _result(found: Minimum, objective: _Objective) -> FactorFit:
     posterior, continuous = posterior_of(people), objective.unknowns.continuous
     on_floor: Mask = np.zeros(len(table), dtype=bool)
     on_floor[continuous.columns] = continuous.variances(posterior, table) <= continuous.floors
+    everyone = objective.unknowns.rows.of_person
     fit = FactorFit(
-        scores=posterior.means,
+        scores=posterior.means[everyone],
         items=objective.unknowns.items(posterior, table),
         loss=float(found.history[-1]),
         converged=found.converged,
         history=found.history,
-        people_on_bound=np.zeros(len(people), dtype=bool),
+        people_on_bound=np.zeros(len(everyone), dtype=bool),
         items_on_bound=on_floor,
-        score_covariances=posterior.covariances,
+        score_covariances=posterior.covariances[everyone],
     )
     return _standardised(fit, objective)
 
 # %% ../../nbs/measurement/marginal.ipynb #116daebc
-def _start(expected: ExpectedLoss, null: ItemParameters) -> Floats:
-    n_factors = null.loadings.shape[1]
-    people = join_unknowns(starting_scores(expected.responses, n_factors), 0.4 * np.eye(n_factors))
-    answers = expected.expand(posterior_of(people), null)
+def _objective(
+    responses: Floats, losses: Sequence[Loss], n_factors: int, design: Floats | None, ridge: float
+) -> _Objective:
+    thresholds = null_thresholds(responses, losses)
+    null = ItemParameters(np.zeros((len(losses), n_factors)), thresholds, tuple(losses))
+    basis, rows = design_basis(design, len(responses)), _Rows.of(responses, design)
+    expected = expected_loss(responses[rows.first], rows.counts)
+    return _Objective(expected, _Unknowns(responses, null, rows), basis[rows.first], ridge)
+
+
+def _start(responses: Floats, objective: _Objective) -> Floats:
+    null, n_factors = objective.unknowns.start, objective.unknowns.n_factors
+    means = starting_scores(responses, n_factors)[objective.unknowns.rows.first]
+    people = join_unknowns(means, 0.4 * np.eye(n_factors))
+    answers = objective.expected.expand(posterior_of(people), null)
     gradients, inverses = _item_terms(answers, null.loadings, np.zeros((n_factors, n_factors)))
     table = item_table(null)
     table[:, :n_factors] = -(inverses @ gradients[:, :, None])[:, :n_factors, 0]
@@ -192,12 +236,9 @@ class Marginal:
         """Fit coded (N, J) responses. The prior mean is linear in `design`, or else constant."""
         responses = as_responses(responses)
         check_n_factors(responses, n_factors)
-        thresholds = null_thresholds(responses, losses)
-        null = ItemParameters(np.zeros((len(losses), n_factors)), thresholds, tuple(losses))
         with one_blas_thread():
-            expected, basis = ExpectedLoss(responses), design_basis(design, len(responses))
-            objective = _Objective(expected, _Unknowns(responses, null), basis, self.ridge)
-            start, tolerance = _start(expected, null), self.tolerance * len(responses)
+            objective = _objective(responses, losses, n_factors, design, self.ridge)
+            start, tolerance = _start(responses, objective), self.tolerance * len(responses)
             with np.errstate(all="ignore"):  # A step that overflows is refused.
                 found = minimise(objective, start, tolerance, self.max_steps)
             return _result(found, objective)

@@ -12,10 +12,24 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import DriftError
-from .compiled.bound_kernels import ExpectedLoss, invert_each
-from .compiled.compilation import one_blas_thread
+from .backend import compiled
 from .factors import ItemParameters
-from .variational_bound import Expansion, Posterior
+from .variational_bound import Expansion, Posterior, expected_loss
+
+# %% ../../nbs/measurement/posterior.ipynb #ea8a30d9
+def _multiply_each(left: Floats, right: Floats) -> Floats:
+    kernels = compiled("bound_kernels", n_answers=0)
+    return kernels.multiply_each(left, right) if kernels else left @ right
+
+
+def _invert_each(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses and log-determinants of (N, K, K) matrices; NaN unless positive definite."""
+    if kernels := compiled("bound_kernels", n_answers=0):
+        return kernels.invert_each(matrices)
+    finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(finite, matrices, 0.0))
+    values = np.where(values > 0, values, np.nan)
+    return vectors / values[:, None] @ vectors.mT, np.log(values).sum(axis=1)
 
 # %% ../../nbs/measurement/posterior.ipynb #8aedbcf4
 def join_unknowns(means: Floats, root: Floats) -> Floats:
@@ -26,8 +40,9 @@ def join_unknowns(means: Floats, root: Floats) -> Floats:
 
 def posterior_of(unknowns: Floats) -> Posterior:
     """The means and covariances that everyone's [m, L] stand for."""
-    roots = np.ascontiguousarray(unknowns[:, :, 1:])
-    return Posterior(unknowns[:, :, 0].copy(), roots @ roots.mT.copy())
+    roots = unknowns.copy()
+    roots[:, :, 0] = 0
+    return Posterior(unknowns[:, :, 0].copy(), _multiply_each(roots, roots.mT))
 
 # %% ../../nbs/measurement/posterior.ipynb #41cade85
 class PersonTerms(NamedTuple):
@@ -39,7 +54,7 @@ class PersonTerms(NamedTuple):
 
     def precondition(self, gradients: Floats) -> Floats:
         """Turn gradients into the Newton and Heron steps, with the opposite sign."""
-        steps = self.inverse_precisions @ gradients / 2
+        steps = _multiply_each(self.inverse_precisions, gradients) / 2
         steps[:, :, 0] *= 2
         return steps
 
@@ -49,16 +64,20 @@ def person_terms(
 ) -> PersonTerms:
     """Combine the answers with a prior's `precision`, shared or not; `residuals` are m − μ."""
     precisions = answers.curvatures + precision
-    inverse_covariances, log_determinants = invert_each(covariances)
-    gradients = (precisions - inverse_covariances) @ unknowns
-    gradients[:, :, 0] = answers.slopes + (residuals[:, None] @ precision)[:, 0]
-    return PersonTerms(answers.values - log_determinants / 2, gradients, invert_each(precisions)[0])
+    inverse_covariances, log_determinants = _invert_each(covariances)
+    gradients = _multiply_each(precisions - inverse_covariances, unknowns)
+    pulls = residuals @ precision if precision.ndim == 2 else (residuals[:, None] @ precision)[:, 0]
+    gradients[:, :, 0] = answers.slopes + pulls
+    return PersonTerms(
+        answers.values - log_determinants / 2, gradients, _invert_each(precisions)[0]
+    )
 
 # %% ../../nbs/measurement/posterior.ipynb #a381ad90
 def _evaluate(
-    expected: ExpectedLoss, items: ItemParameters, unknowns: Floats
+    responses: Floats, items: ItemParameters, unknowns: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each person's bound under the prior N(0, I), next step, and the fall that it promises."""
+    expected = expected_loss(responses, counts=None)
     posterior, n_factors = posterior_of(unknowns), unknowns.shape[1]
     answers = expected.expand(posterior, items)
     terms = person_terms(
@@ -73,19 +92,18 @@ _MAX_STEPS = 1000
 _TOLERANCE = 1e-12  # of the promised fall, relative to 1 + the bound
 
 
-@one_blas_thread()
 def find_posterior(responses: Floats, items: ItemParameters) -> tuple[Posterior, Floats]:
     """Each person's best Gaussian under the prior N(0, I), and the (N,) bounds that they attain."""
     n_people, n_factors = len(responses), items.loadings.shape[1]
     unknowns = join_unknowns(np.zeros((n_people, n_factors)), np.eye(n_factors))
-    bounds, steps, promised = _evaluate(ExpectedLoss(responses), items, unknowns)
+    bounds, steps, promised = _evaluate(responses, items, unknowns)
     lengths = np.ones(n_people)
     for _ in range(_MAX_STEPS):
         moving = np.flatnonzero(~(promised < _TOLERANCE * (1 + np.abs(bounds))))
         if not moving.size:
             return posterior_of(unknowns), bounds
         trial = unknowns[moving] + lengths[moving, None, None] * steps[moving]
-        new = _evaluate(ExpectedLoss(responses[moving]), items, trial)
+        new = _evaluate(responses[moving], items, trial)
         fell = new[0] <= bounds[moving] - 0.2 * lengths[moving] * promised[moving]
         lengths[moving] = np.where(fell, np.minimum(2 * lengths[moving], 1), lengths[moving] / 2)
         for old, proposed in zip((unknowns, bounds, steps, promised), (trial, *new), strict=True):

@@ -35,17 +35,19 @@ _Memory = Sequence[tuple[Floats, Floats, float]]  # s, y and s'y, oldest first
 
 
 def _direction(here: Evaluation, memory: _Memory) -> Floats:
+    from scipy.linalg.blas import daxpy  # adds a multiple of one vector to another, in place
+
     vector, shares = here.gradient.copy(), []
     for step, change, product in reversed(memory):
         shares.append(step @ vector / product)
-        vector -= shares[-1] * change
+        vector = daxpy(change, vector, a=-shares[-1])
     vector = here.precondition(vector)
     for step, change, product in memory:
-        vector += (shares.pop() - change @ vector / product) * step
+        vector = daxpy(step, vector, a=shares.pop() - change @ vector / product)
     return -vector
 
 # %% ../../nbs/measurement/quasi_newton.ipynb #b6d1a91d
-_REMEMBERED = 10
+_REMEMBERED, _MOST_NUMBERS = 10, 15_000_000
 _MAX_HALVINGS = 30
 
 
@@ -65,8 +67,8 @@ def minimise(
 ) -> Minimum:
     """Descend from `start` until a step promises to gain less than `tolerance`."""
     point, here = start, evaluate(start)
-    history = [here.value]
-    memory: deque[tuple[Floats, Floats, float]] = deque(maxlen=_REMEMBERED)
+    history, remembered = [here.value], min(_REMEMBERED, max(_MOST_NUMBERS // start.size, 2))
+    memory: deque[tuple[Floats, Floats, float]] = deque(maxlen=remembered)
     for _ in range(max_steps):
         direction = _direction(here, memory)
         if 0 <= -here.gradient @ direction < tolerance:

@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['NODES', 'WEIGHTS', 'LEAST_VARIANCE', 'Posterior', 'ItemTerms', 'dispersions_of', 'item_terms', 'Expansion',
-           'item_table', 'item_derivatives', 'expand_plainly']
+           'item_table', 'item_derivatives', 'expand_plainly', 'ExpectedLoss', 'expected_loss']
 
 # %% ../../nbs/measurement/variational_bound.ipynb #f4267dcc
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from ..arrays import Floats
+from .backend import compiled
 from .factors import ItemParameters
 
 # %% ../../nbs/measurement/variational_bound.ipynb #2e5e51d8
@@ -44,9 +46,9 @@ def dispersions_of(items: ItemParameters) -> Floats:
 
 # %% ../../nbs/measurement/variational_bound.ipynb #b54de810
 def item_terms(
-    answers: Floats, posterior: Posterior, items: ItemParameters, item: int
+    answers: Floats, posterior: Posterior, items: ItemParameters, item: int, hessians: bool = True
 ) -> ItemTerms:
-    """Integrate the loss of the (N,) `answers` to one of the items."""
+    """Integrate the loss of the (N,) `answers` to one of the items. Scoring needs no `hessians`."""
     loading, thresholds, loss = items.loadings[item], items.thresholds[item], items.losses[item]
     centres = posterior.means @ loading
     spreads = np.sqrt(posterior.covariances @ loading @ loading + LEAST_VARIANCE)
@@ -65,7 +67,7 @@ def item_terms(
         values=integral(weights, loss.value(y, u)),
         curvatures=integral(weights * NODES, gradients.sum(axis=1)) / spreads,
         gradients=integral(weights, gradients),
-        hessians=integral(weights, loss.hessian(y, u)),
+        hessians=integral(weights, loss.hessian(y, u)) if hessians else np.empty(0),
     )
 
 # %% ../../nbs/measurement/variational_bound.ipynb #ca52e121
@@ -107,18 +109,48 @@ def item_derivatives(
     return np.hstack([in_loadings, -terms.gradients]), hessian
 
 # %% ../../nbs/measurement/variational_bound.ipynb #a731a0a2
-def expand_plainly(responses: Floats, posterior: Posterior, items: ItemParameters) -> Expansion:
-    """The expected loss of the (N, J) `responses` and its derivatives, for any losses."""
+def expand_plainly(
+    responses: Floats,
+    posterior: Posterior,
+    items: ItemParameters,
+    counts: Floats | float | None = 1.0,
+    columns: Iterable[int] | None = None,
+) -> Expansion:
+    """The expected loss of all or some `columns` and its derivatives, for any losses.
+
+    In the items' derivatives each row stands for `counts` people. With None they are not needed.
+    """
     n_items, width = item_table(items).shape
     values = np.zeros(len(responses))
     slopes, curvatures = np.zeros_like(posterior.means), np.zeros_like(posterior.covariances)
     gradients, hessians = np.zeros((n_items, width)), np.zeros((n_items, width, width))
-    for item, loading in enumerate(items.loadings):
-        terms = item_terms(responses[:, item], posterior, items, item)
+    for item in range(n_items) if columns is None else columns:
+        loading = items.loadings[item]
+        terms = item_terms(responses[:, item], posterior, items, item, counts is not None)
         values += terms.values
         slopes += np.outer(terms.gradients.sum(axis=1), loading)
         curvatures += terms.curvatures[:, None, None] * np.outer(loading, loading)
-        by_person, hessian = item_derivatives(terms, posterior, loading)
-        used = len(hessian)
-        gradients[item, :used], hessians[item, :used, :used] = by_person.sum(axis=0), hessian
+        if counts is not None:
+            counted = ItemTerms(*((part.T * counts).T for part in terms))
+            by_person, hessian = item_derivatives(counted, posterior, loading)
+            used = len(hessian)
+            gradients[item, :used], hessians[item, :used, :used] = by_person.sum(axis=0), hessian
     return Expansion(values, slopes, curvatures, gradients, hessians)
+
+# %% ../../nbs/measurement/variational_bound.ipynb #35ee530e
+@dataclass(frozen=True)
+class ExpectedLoss:
+    """The expected loss of (N, J) responses, as a function of the posterior and the items."""
+
+    responses: Floats
+    counts: Floats | float | None = 1.0
+
+    def expand(self, posterior: Posterior, items: ItemParameters) -> Expansion:
+        """The value and its derivatives."""
+        return expand_plainly(self.responses, posterior, items, self.counts)
+
+
+def expected_loss(responses: Floats, counts: Floats | float | None = 1.0) -> ExpectedLoss:
+    """The faster `ExpectedLoss` for a fit or, if `counts` is None, for scoring."""
+    kernels = compiled("bound_kernels", responses.size if counts is None else np.inf)
+    return (kernels.ExpectedLoss if kernels else ExpectedLoss)(responses, counts)

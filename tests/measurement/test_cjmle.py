@@ -12,9 +12,10 @@ from scipy import linalg
 from scipy.special import expit
 
 from drift_nb.errors import DriftError
-from drift_nb.measurement.ball import ball_steps, compiled_ball_steps, project
+from drift_nb.measurement.ball import ball_steps, project
 from drift_nb.measurement.cjmle import Cjmle, fit_cjmle
 from drift_nb.measurement.compiled.kernels import CompiledObjective
+from drift_nb.measurement.compiled.lane_steps import compiled_ball_steps
 from drift_nb.measurement.factors import ItemParameters, MeasurementModel
 from drift_nb.measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Squared
 from drift_nb.measurement.objective import FULL_PRECISION, PlainObjective, Problem

@@ -10,12 +10,10 @@ from scipy.special import expit, logsumexp
 from drift_nb.errors import DriftError
 from drift_nb.measurement.compiled.bound_kernels import ExpectedLoss, invert_each
 from drift_nb.measurement.factors import ItemParameters, MeasurementModel
-from drift_nb.measurement.latent_regression import design_basis
 from drift_nb.measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Squared
-from drift_nb.measurement.marginal import Marginal, _Objective, _start, _Unknowns
+from drift_nb.measurement.marginal import Marginal, _objective, _Rows, _start
 from drift_nb.measurement.posterior import find_posterior
 from drift_nb.measurement.quasi_newton import Evaluation, minimise
-from drift_nb.measurement.responses import null_thresholds
 from drift_nb.measurement.variational_bound import Posterior, expand_plainly
 
 BUILT_IN = [Squared(), Logistic(), CumulativeLogit(), AdjacentCategory()]
@@ -89,10 +87,10 @@ def test_an_indefinite_matrix_has_no_log_determinant():
 
 def test_the_gradient_of_the_whole_objective_matches_finite_differences(mixed):
     responses, losses, design, _ = mixed
-    null = ItemParameters(np.zeros((12, 2)), null_thresholds(responses, losses), tuple(losses))
-    expected = ExpectedLoss(responses)
-    objective = _Objective(expected, _Unknowns(responses, null), design_basis(design, 200), 0.7)
-    rng, start = np.random.default_rng(0), _start(expected, null)
+    rng = np.random.default_rng(0)
+    rows = rng.integers(200, size=200)
+    objective = _objective(responses[rows], losses, 2, design[rows], 0.7)
+    start = _start(responses[rows], objective)
     point = start + 0.02 * rng.normal(size=len(start))
     for step in 1e-6 * rng.normal(size=(5, len(point))):
         change = objective(point + step).value - objective(point - step).value
@@ -182,6 +180,19 @@ def test_reordering_people_and_items_reorders_the_fit(mixed):
     )
     assert_allclose(other.scores, fit.scores[rows], atol=1e-7)
     assert_allclose(other.loadings, fit.loadings[columns], atol=1e-7)
+
+
+def test_merging_repeated_rows_changes_no_step(mixed, monkeypatch):
+    responses, losses, design, _ = mixed
+    rows = np.random.default_rng(0).integers(200, size=200)
+    assert len(_Rows.of(responses[rows], design[rows]).first) == len(set(rows))
+    assert len(_Rows.of(responses[rows], design).first) == 200
+    merged = Marginal().fit(responses[rows], losses, 2, design[rows])
+    monkeypatch.setattr(_Rows, "of", lambda *_: _Rows(np.arange(200), np.arange(200), np.ones(200)))
+    apart = Marginal().fit(responses[rows], losses, 2, design[rows])
+    assert_allclose(merged.history, apart.history, rtol=1e-10)
+    assert_allclose(merged.scores, apart.scores, atol=1e-7)
+    assert_allclose(merged.score_covariances, apart.score_covariances, atol=1e-7)
 
 
 def test_reversing_items_changes_no_predictor_but_their_own(mixed):
