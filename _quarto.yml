@@ -5,6 +5,21 @@ project:
     - CONTRIBUTING.md
   resources:
     - index.html
+    - site/katex/**
+  post-render: site/trim_search.py
+
+bibliography: site/references.bib
+filters:
+  - site/book.lua
+format:
+  html:
+    theme: [default, site/theme.scss]
+    toc: true
+    code-overflow: wrap
+    highlight-style: github
+    html-math-method: { method: katex, url: /site/katex/ }
+    grid: { sidebar-width: 280px, body-width: 860px, margin-width: 190px }
+
 website:
   title: drift-nb
   page-navigation: true
@@ -13,7 +28,8 @@ website:
     style: docked
     collapse-level: 1
     contents:
-      - nbs/index.ipynb
+      - text: Home
+        href: nbs/index.ipynb
       - section: Guide
         contents:
           - nbs/guide/tutorial.ipynb
@@ -22,15 +38,18 @@ website:
           - nbs/guide/troubleshooting.ipynb
           - nbs/guide/extending.ipynb
           - nbs/guide/paper.ipynb
+          - nbs/guide/glossary.ipynb
           - nbs/guide/reference.ipynb
           - nbs/guide/performance.ipynb
-          - CONTRIBUTING.md
-      - section: The factor model
+      - nbs/overview.ipynb
+      - section: "1 · Ordinal link losses"
+        href: nbs/measurement/losses.ipynb
         contents:
-          - nbs/measurement/losses.ipynb
           - nbs/measurement/link_regression.ipynb
+      - section: "2 · CJMLE"
+        href: nbs/measurement/cjmle.ipynb
+        contents:
           - nbs/measurement/factors.ipynb
-          - nbs/measurement/cjmle.ipynb
           - nbs/measurement/responses.ipynb
           - nbs/measurement/objective.ipynb
           - nbs/measurement/start.ipynb
@@ -39,152 +58,166 @@ website:
           - nbs/measurement/joint_step.ipynb
           - nbs/measurement/projected_gradient.ipynb
           - nbs/measurement/rotation.ipynb
-      - section: Effects on the factors
+      - section: "3 · The minimax centre"
+        href: nbs/maximin/centre.ipynb
+        contents:
+          - nbs/maximin/sample.ipynb
+          - nbs/maximin/anchor.ipynb
+      - section: "4 · The δ† rule"
+        href: nbs/maximin/on_target.ipynb
+        contents:
+          - nbs/studies/radius.ipynb
+      - section: "5 · The maximin QP"
+        href: nbs/maximin/program.ipynb
+        contents:
+          - nbs/maximin/reference.ipynb
+          - nbs/maximin/hull.ipynb
+          - nbs/model/comparators.ipynb
+      - section: "6 · The DR-learner"
+        href: nbs/effects/doubly_robust.ipynb
         contents:
           - nbs/effects/learners.ipynb
           - nbs/effects/per_arm.ipynb
           - nbs/effects/basis.ipynb
           - nbs/effects/regressors.ipynb
           - nbs/effects/nonlinear.ipynb
-          - nbs/effects/r_learner.ipynb
-          - nbs/effects/separation.ipynb
-      - section: The maximin rule
-        contents:
-          - nbs/maximin/sample.ipynb
-          - nbs/maximin/anchor.ipynb
-          - nbs/maximin/centre.ipynb
-          - nbs/maximin/on_target.ipynb
-          - nbs/maximin/program.ipynb
-          - nbs/maximin/reference.ipynb
-          - nbs/maximin/hull.ipynb
-          - nbs/model/pipeline.ipynb
-          - nbs/model/comparators.ipynb
-      - section: Observational data
-        contents:
           - nbs/effects/propensity.ipynb
           - nbs/effects/folds.ipynb
-          - nbs/effects/doubly_robust.ipynb
-      - section: Simulations
+          - nbs/effects/r_learner.ipynb
+          - nbs/effects/separation.ipynb
+      - section: Our extensions
         contents:
-          - nbs/simulation/simulator.ipynb
-          - nbs/evaluation/metrics.ipynb
-          - nbs/studies/varying_r.ipynb
-          - nbs/studies/underrepresentation.ipynb
-          - nbs/studies/radius.ipynb
-          - nbs/studies/consistency.ipynb
-          - nbs/studies/random_designs.ipynb
-          - nbs/studies/geometry.ipynb
+          - section: The marginal estimator
+            href: nbs/measurement/marginal.ipynb
+            contents:
+              - nbs/measurement/variational_bound.ipynb
+              - nbs/measurement/posterior.ipynb
+              - nbs/measurement/latent_regression.ipynb
+              - nbs/measurement/quasi_newton.ipynb
+              - nbs/measurement/dimension.ipynb
+          - section: Evidence
+            href: nbs/evaluation/assess.ipynb
+            contents:
+              - nbs/evaluation/bootstrap.ipynb
+              - nbs/evaluation/permutation.ipynb
+              - nbs/evaluation/effect_tests.ipynb
+              - nbs/evaluation/aipw.ipynb
+              - nbs/evaluation/value.ipynb
+              - nbs/measurement/invariance.ipynb
+              - nbs/measurement/unequal_spreads.ipynb
+              - nbs/maximin/robustness.ipynb
+              - nbs/model/trade_offs.ipynb
+              - nbs/model/evidence.ipynb
+      - section: Simulation studies
+        contents:
+          - section: The paper's
+            contents:
+              - nbs/simulation/simulator.ipynb
+              - nbs/evaluation/metrics.ipynb
+              - nbs/studies/varying_r.ipynb
+              - nbs/studies/underrepresentation.ipynb
+              - nbs/studies/consistency.ipynb
+          - section: Ours
+            contents:
+              - nbs/simulation/clinical.ipynb
+              - nbs/studies/random_designs.ipynb
+              - nbs/studies/marginal_accuracy.ipynb
+              - nbs/studies/model_checks.ipynb
+              - nbs/studies/coverage.ipynb
+              - nbs/studies/size_and_power.ipynb
+              - nbs/studies/value.ipynb
       - section: Case studies
         contents:
-          - nbs/data/simulated_embarc.ipynb
-          - nbs/evaluation/comparison.ipynb
           - nbs/studies/embarc.ipynb
           - nbs/studies/bouldering.ipynb
           - nbs/studies/caffeine.ipynb
-          - nbs/data/examples.ipynb
-      - section: 'Beyond the paper: the marginal estimator'
+          - nbs/studies/geometry.ipynb
+      - section: Appendix
         contents:
-          - nbs/measurement/marginal.ipynb
-          - nbs/measurement/variational_bound.ipynb
-          - nbs/measurement/posterior.ipynb
-          - nbs/measurement/latent_regression.ipynb
-          - nbs/measurement/quasi_newton.ipynb
-          - nbs/studies/marginal_accuracy.ipynb
-          - nbs/measurement/dimension.ipynb
-          - nbs/measurement/invariance.ipynb
-          - nbs/studies/model_checks.ipynb
-      - section: 'Beyond the paper: trusting a rule'
-        contents:
-          - nbs/evaluation/assess.ipynb
-          - nbs/evaluation/bootstrap.ipynb
-          - nbs/studies/coverage.ipynb
-          - nbs/evaluation/permutation.ipynb
-          - nbs/evaluation/effect_tests.ipynb
-          - nbs/measurement/unequal_spreads.ipynb
-          - nbs/studies/size_and_power.ipynb
-          - nbs/evaluation/aipw.ipynb
-          - nbs/evaluation/value.ipynb
-          - nbs/model/value_table.ipynb
-          - nbs/studies/value.ipynb
-          - nbs/maximin/robustness.ipynb
-          - nbs/model/trade_offs.ipynb
-          - nbs/model/evidence.ipynb
-      - section: 'Code: reading data'
-        contents:
-          - nbs/data/reading.ipynb
-          - nbs/data/trial.ipynb
-          - nbs/data/scales.ipynb
-          - nbs/data/kinds.ipynb
-          - nbs/data/roles.ipynb
-          - nbs/data/allocation.ipynb
-          - nbs/data/variables.ipynb
-          - nbs/data/missing_codes.ipynb
-          - nbs/data/diagnostics.ipynb
-          - nbs/data/item_coding.ipynb
-          - nbs/data/covariate_coding.ipynb
-          - nbs/data/schema.ipynb
-          - nbs/data/formats/files.ipynb
-          - nbs/data/formats/table.ipynb
-          - nbs/data/columns.ipynb
-          - nbs/data/formats/cells.ipynb
-          - nbs/data/codebook.ipynb
-          - nbs/data/formats/delimited.ipynb
-          - nbs/data/formats/encodings.ipynb
-          - nbs/data/formats/workbooks.ipynb
-          - nbs/data/formats/workbook_size.ipynb
-          - nbs/data/formats/statistical_files.ipynb
-          - nbs/data/formats/limits.ipynb
-          - nbs/cli/syntax.ipynb
-          - nbs/cli/settings.ipynb
-      - section: 'Code: the fitted model'
-        contents:
-          - nbs/model/drift.ipynb
-          - nbs/model/options.ipynb
-          - nbs/model/measuring.ipynb
-          - nbs/model/domains.ipynb
-          - nbs/model/rule.ipynb
-          - nbs/model/result.ipynb
-          - nbs/model/description.ipynb
-          - nbs/model/diagnostics.ipynb
-          - nbs/model/external.ipynb
-          - nbs/model/summary.ipynb
-          - nbs/model/saving.ipynb
-          - nbs/model/codec.ipynb
-          - nbs/model/outputs.ipynb
-          - nbs/errors.ipynb
-          - nbs/arrays.ipynb
-          - nbs/interface.ipynb
-      - section: 'Code: speed'
-        contents:
-          - nbs/measurement/compiled/compilation.ipynb
-          - nbs/measurement/compiled/lanes.ipynb
-          - nbs/measurement/compiled/vector_math.ipynb
-          - nbs/measurement/compiled/lane_losses.ipynb
-          - nbs/measurement/compiled/kernels.ipynb
-          - nbs/measurement/compiled/bound_kernels.ipynb
-      - section: 'Code: running studies'
-        contents:
-          - nbs/evaluation/runner.ipynb
-          - nbs/evaluation/checkpoint.ipynb
-          - nbs/simulation/stored.ipynb
-          - nbs/simulation/experiments.ipynb
-          - nbs/simulation/population.ipynb
-      - section: 'Code: plots and reports'
-        contents:
-          - nbs/report/style.ipynb
-          - nbs/report/domain_plots.ipynb
-          - nbs/report/geometry_plots.ipynb
-          - nbs/report/rule_plots.ipynb
-          - nbs/report/evidence_plots.ipynb
-          - nbs/report/check_plots.ipynb
-          - nbs/simulation/study_plots.ipynb
-          - nbs/report/template.ipynb
-          - nbs/report/page.ipynb
-          - nbs/report/results.ipynb
-          - nbs/cli/commands.ipynb
-          - nbs/cli/app.ipynb
-format:
-  html:
-    theme: cosmo
-    css: site.css
-    toc: true
+          - CONTRIBUTING.md
+          - section: Reading files
+            contents:
+              - nbs/data/formats/files.ipynb
+              - nbs/data/formats/table.ipynb
+              - nbs/data/formats/cells.ipynb
+              - nbs/data/formats/delimited.ipynb
+              - nbs/data/formats/encodings.ipynb
+              - nbs/data/formats/workbooks.ipynb
+              - nbs/data/formats/workbook_size.ipynb
+              - nbs/data/formats/statistical_files.ipynb
+              - nbs/data/formats/limits.ipynb
+          - section: From a table to a trial
+            contents:
+              - nbs/data/reading.ipynb
+              - nbs/data/trial.ipynb
+              - nbs/data/scales.ipynb
+              - nbs/data/kinds.ipynb
+              - nbs/data/roles.ipynb
+              - nbs/data/allocation.ipynb
+              - nbs/data/columns.ipynb
+              - nbs/data/codebook.ipynb
+              - nbs/data/variables.ipynb
+              - nbs/data/missing_codes.ipynb
+              - nbs/data/diagnostics.ipynb
+              - nbs/data/item_coding.ipynb
+              - nbs/data/covariate_coding.ipynb
+              - nbs/data/schema.ipynb
+              - nbs/data/examples.ipynb
+              - nbs/data/simulated_embarc.ipynb
+          - section: The fitted model
+            contents:
+              - nbs/model/drift.ipynb
+              - nbs/model/options.ipynb
+              - nbs/model/pipeline.ipynb
+              - nbs/model/measuring.ipynb
+              - nbs/model/domains.ipynb
+              - nbs/model/rule.ipynb
+              - nbs/model/result.ipynb
+              - nbs/model/description.ipynb
+              - nbs/model/diagnostics.ipynb
+              - nbs/model/external.ipynb
+              - nbs/model/value_table.ipynb
+              - nbs/model/summary.ipynb
+              - nbs/model/saving.ipynb
+              - nbs/model/codec.ipynb
+              - nbs/model/outputs.ipynb
+          - section: Compiled kernels
+            contents:
+              - nbs/measurement/compiled/compilation.ipynb
+              - nbs/measurement/compiled/lanes.ipynb
+              - nbs/measurement/compiled/vector_math.ipynb
+              - nbs/measurement/compiled/lane_losses.ipynb
+              - nbs/measurement/compiled/kernels.ipynb
+              - nbs/measurement/compiled/bound_kernels.ipynb
+          - section: Running studies
+            contents:
+              - nbs/evaluation/runner.ipynb
+              - nbs/evaluation/checkpoint.ipynb
+              - nbs/evaluation/comparison.ipynb
+              - nbs/simulation/stored.ipynb
+              - nbs/simulation/experiments.ipynb
+              - nbs/simulation/population.ipynb
+              - nbs/simulation/study_plots.ipynb
+          - section: Plots and the report
+            contents:
+              - nbs/report/style.ipynb
+              - nbs/report/domain_plots.ipynb
+              - nbs/report/geometry_plots.ipynb
+              - nbs/report/rule_plots.ipynb
+              - nbs/report/evidence_plots.ipynb
+              - nbs/report/check_plots.ipynb
+              - nbs/report/template.ipynb
+              - nbs/report/page.ipynb
+              - nbs/report/results.ipynb
+          - section: The command line
+            contents:
+              - nbs/cli/app.ipynb
+              - nbs/cli/commands.ipynb
+              - nbs/cli/syntax.ipynb
+              - nbs/cli/settings.ipynb
+          - section: The package
+            contents:
+              - nbs/interface.ipynb
+              - nbs/errors.ipynb
+              - nbs/arrays.ipynb
+              - nbs/moved.ipynb

@@ -9,7 +9,6 @@ __all__ = ['ItemHull']
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..arrays import Floats
 from .program import Problem
@@ -20,6 +19,8 @@ class ItemHull:
     """The convex hull of the items' loadings, as an uncertainty set."""
 
     def minimise(self, problem: Problem) -> Floats:
+        from scipy.optimize import nnls
+
         values, vectors = problem.spectrum()
         points = problem.anchor.sample.whitened(problem.loadings) @ vectors * np.sqrt(values)
         system = np.vstack([points.T / (np.abs(points).max() or 1.0), np.ones(len(points))])

@@ -9,7 +9,6 @@ __all__ = ['agreement_radius', 'effect_range']
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import null_space
 
 from ..arrays import Floats
 from .anchor import Anchor
@@ -18,6 +17,8 @@ from ..measurement.link_regression import fit_link
 # %% ../../nbs/maximin/robustness.ipynb #e6649b77
 def agreement_radius(anchor: Anchor, effect: Floats) -> float:
     """The radius below which all on-target outcomes agree on the sign of a (K,) effect."""
+    from scipy.linalg import null_space
+
     if not effect.any():
         return 0.0
     plane = null_space((effect @ anchor.sample.basis)[None])

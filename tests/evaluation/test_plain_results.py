@@ -69,9 +69,7 @@ def test_a_binary_outcome_is_the_percentage_with_the_better_value(frame):
 
 def test_a_person_alone_at_a_level_changes_nothing(frame):
     north = frame.index[frame["site"] == "north"]
-    alone = frame.assign(
-        some=frame["after_a"].drop(north[:-1]), fewer=frame["after_a"].drop(north)
-    )
+    alone = frame.assign(some=frame["after_a"].drop(north[:-1]), fewer=frame["after_a"].drop(north))
     results = plain_results(two_arms(alone, external={"some": "lower", "fewer": "lower"}))
     some, fewer = results.query("role == 'external' and arm == 'drug'")["error"]
     assert some == pytest.approx(fewer)

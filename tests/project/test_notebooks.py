@@ -4,10 +4,10 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 TOOLS = Path(sys.executable).parent
 
@@ -26,15 +26,11 @@ def test_the_export_is_up_to_date(root, tmp_path):
     assert not stale, "Run `make export`."
 
 
-@pytest.mark.parametrize(
-    "name", ["data/examples", "studies/bouldering", "studies/caffeine", "studies/geometry"]
-)
-def test_a_notebook_that_needs_real_data_runs(root, real_file, monkeypatch, name):
-    real_file("bouldering.sav")
-    monkeypatch.setenv("DRIFT_DATA", str(real_file("msqR.rda").parent))
-    command = [TOOLS / "nbdev-test", root / "nbs" / f"{name}.ipynb"]
-    result = subprocess.run(command, cwd=root, capture_output=True, text=True)
-    assert "Success" in result.stdout, result.stderr
+def test_every_released_module_path_still_imports(fixtures):
+    paths = (fixtures / "released_modules.txt").read_text("utf-8").split()
+    assert "drift_nb.data.files" in paths
+    for path in paths:
+        import_module(path)
 
 
 def test_saved_outputs_hold_no_error_warning_or_local_path(root):

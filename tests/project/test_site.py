@@ -1,88 +1,124 @@
-"""The site as smalldocs renders it, with KaTeX served from npm's package in place of its CDN."""
+"""The site as `make site` builds it, read in a browser that can reach nothing else."""
 
+import json
 import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
-from urllib.request import url2pathname
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import unquote, urldefrag
 
 import pytest
 
-INSPECT = """() => {
+CONTENT = """() => {
+    document.querySelectorAll("details").forEach(fold => fold.open = true);
+    document.querySelectorAll("main .collapse").forEach(fold => fold.classList.add("show"));
     const main = document.querySelector("main").cloneNode(true);
-    const code = [...main.querySelectorAll("pre")].map(block => block.textContent).join("\\n");
-    const errors = main.querySelectorAll(".katex-error, .katex [style*='#cc0000']").length;
-    const formulas = main.querySelectorAll(".katex").length;
-    main.querySelectorAll("pre, code, .katex, script, style").forEach(part => part.remove());
-    return {
-        code, errors, formulas, prose: main.textContent,
+    const texts = selector => [...main.querySelectorAll(selector)].map(part => part.textContent);
+    const found = {
+        code: texts("pre").join("\\n"),
+        library: texts(".library pre").join("\\n"),
+        checks: texts(".check pre").join("\\n"),
+        formulas: texts(".katex").length,
         links: [...document.links].map(link => link.href),
         anchors: [...document.querySelectorAll("[id]")].map(part => part.id),
-        broken: [...document.images].filter(image => !image.naturalWidth).length,
-        width: document.documentElement.scrollWidth,
+        faults: {
+            "a broken formula": texts(".katex-error, .katex [style*='#cc0000']"),
+            "a broken reference": texts(".quarto-unresolved-ref, .citation strong"),
+            "a broken or undescribed image": [...document.querySelectorAll("main img")]
+                .filter(image => !image.naturalWidth || !image.alt).map(image => image.src),
+        },
     };
+    main.querySelectorAll("pre, code, .katex, script, style").forEach(part => part.remove());
+    return {...found, prose: main.textContent};
 }"""
-PHONE = {"width": 390, "height": 800}
-
-
-@pytest.fixture(scope="module")
-def site(root, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    shutil.copytree(root / "nbs", folder / "nbs")
-    for name in ("_quarto.yml", "site.css", "index.html", "CONTRIBUTING.md"):
-        shutil.copy(root / name, folder)
-    smalldocs = Path(sys.executable).with_name("smalldocs")
-    subprocess.run([smalldocs, "render", "--strict", "--quiet", folder], check=True)
-    return folder / "_site"
+# On a phone a wide table or formula may scroll on its own. On a desktop nothing may.
+CLIPPED = """async mayScroll => {
+    await document.fonts.ready;
+    const cut = mayScroll ? ["hidden", "clip"] : ["hidden", "clip", "auto", "scroll"];
+    const parts = [...document.querySelectorAll("main *:not(.katex *, .screen-reader-only)")]
+        .filter(part => part.scrollWidth > part.clientWidth + 2)
+        .filter(part => cut.includes(getComputedStyle(part).overflowX));
+    if (document.documentElement.scrollWidth > innerWidth) parts.push(document.querySelector("h1"));
+    return parts.map(part => `${part.tagName} ${part.textContent.trim().slice(0, 60)}`);
+}"""
+DESKTOP, PHONE = 1300, 390
+RAW_MARKUP = re.compile(r"\$|\\[(\[a-zA-Z]|:::|\*\*|\]\(|\{[.#]|^#\||@(eq|fig)-", re.MULTILINE)
 
 
 @pytest.fixture
-def page(browser, root, require):
-    katex = root / "node_modules" / "katex" / "dist"
-    require(katex.is_dir(), "KaTeX is absent: npm install --no-save katex@0.16.11")
-    page = browser.new_page(viewport=PHONE)
-    page.route("https://**", lambda route: route.abort())
-    page.route(
-        re.compile("/katex@.*/dist/"),
-        lambda route: route.fulfill(path=katex / route.request.url.split("/dist/")[1]),
-    )
-    yield page
-    page.close()
+def site(root, require, tmp_path):
+    require(shutil.which("quarto"), "Quarto is not on PATH: run `make site`")
+    require((root / "site/katex").is_dir(), "KaTeX is absent: install npm and run `make site`")
+    for name in ("nbs", "site"):
+        shutil.copytree(root / name, tmp_path / name)
+    for name in ("Makefile", "_quarto.yml", "index.html", "CONTRIBUTING.md"):
+        shutil.copy(root / name, tmp_path)
+    build = subprocess.run(["make", "site"], cwd=tmp_path, capture_output=True, text=True)
+    assert build.returncode == 0, build.stderr
+    assert re.findall(r".*WARN.*", build.stderr) == []
+    return tmp_path / "_site"
 
 
-def faults_of(found, pages):
-    if found["broken"] or found["errors"]:
-        yield "a broken image or formula"
-    if raw := re.search(r"\$|\\[(\[a-zA-Z]|:::|\*\*|\]\(|\{\.", found["prose"]):
+@pytest.fixture
+def address(site):
+    handler = partial(SimpleHTTPRequestHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+def read(page, url):
+    page.goto(url)
+    found = page.evaluate(CONTENT)
+    for width in (PHONE, DESKTOP):
+        page.set_viewport_size({"width": width, "height": 800})
+        found["faults"][f"clipped at {width} pixels"] = page.evaluate(CLIPPED, width == PHONE)
+    return found
+
+
+def faults_of(found, pages, address):
+    yield from (f"{kind}: {parts}" for kind, parts in found["faults"].items() if parts)
+    if raw := RAW_MARKUP.search(found["prose"]):
         yield f"raw markup: {found['prose'][max(raw.start() - 30, 0) : raw.end() + 30]!r}"
-    if re.search(r"^#\|", found["code"] + found["prose"], re.MULTILINE):
+    if re.search(r"^#\|", found["code"], re.MULTILINE):
         yield "a raw directive"
-    if found["width"] > PHONE["width"]:
-        yield "wider than a phone"
-    for link in map(urlsplit, set(found["links"])):
-        if link.scheme == "file":
-            target = pages.get(Path(url2pathname(re.sub("/$", "/index.html", link.path))))
-            if not target or (link.fragment and unquote(link.fragment) not in target["anchors"]):
-                yield f"a broken link: {link.geturl()}"
+    for link in set(found["links"]):
+        url, anchor = urldefrag(link)
+        if url.startswith(address) and url != address:
+            target = pages.get(url.removeprefix(address))
+            if not target or (anchor and unquote(anchor) not in target["anchors"]):
+                yield f"a broken link: {link}"
 
 
-def test_every_page_renders_whole(site, page, root):
-    pages, script_errors = {}, []
-    page.on("pageerror", lambda error: script_errors.append(error.message))
+# One test, because each worker of a parallel run would build the site again.
+def test_the_site_reads_as_a_book(browser, site, address):
+    page, faults = browser.new_page(), []
+    page.on("pageerror", lambda error: faults.append(f"{page.url}: {error.message}"))
+    elsewhere = re.compile(rf"^(?!{re.escape(address)})http")
+    page.route(elsewhere, lambda route: (faults.append(route.request.url), route.abort()))
+    paths = [*site.glob("nbs/**/*.html"), site / "CONTRIBUTING.html"]
+    names = [path.relative_to(site).as_posix() for path in paths]
+    pages = {name: read(page, address + name) for name in names}
+    pages["index.html"] = pages["nbs/index.html"]
+    faults += [f"{n}: {fault}" for n in names for fault in faults_of(pages[n], pages, address)]
+    assert not faults, "\n".join(faults)
+
+    chapter = pages["nbs/maximin/program.html"]
+    assert chapter["formulas"] > 50
+    assert "Chapter 5" in chapter["prose"]
+    assert "def solve" in chapter["library"]
+    assert "assert_allclose" in chapter["checks"]
+    assert chapter["code"].index("import numpy") > chapter["code"].rindex("assert ")
+
+    searched = {
+        urldefrag(hit["href"]).url for hit in json.loads((site / "search.json").read_bytes())
+    }
+    assert "nbs/maximin/program.html" in searched
+    assert "nbs/data/formats/files.html" not in searched
+
     page.goto((site / "index.html").as_uri())
     page.wait_for_url("**/nbs/index.html")
-    pages[site / "index.html"] = page.evaluate(INSPECT)
-    for path in [*site.glob("nbs/**/*.html"), site / "CONTRIBUTING.html"]:
-        page.goto(path.as_uri())
-        pages[path] = page.evaluate(INSPECT)
-
-    faults = [
-        f"{p.name}: {fault}" for p, found in pages.items() for fault in faults_of(found, pages)
-    ]
-    assert not faults + script_errors, "\n".join(faults + script_errors)
-    assert pages[site / "nbs/maximin/program.html"]["formulas"] > 10
-    in_sidebar = set(pages[site / "index.html"]["links"])
-    for notebook in root.glob("nbs/**/*.ipynb"):
-        assert (site / notebook.relative_to(root).with_suffix(".html")).as_uri() in in_sidebar
+    assert read(page, (site / "nbs/maximin/program.html").as_uri())["formulas"] > 50

@@ -1,0 +1,43 @@
+"""What the site asks of each notebook's source."""
+
+import json
+import re
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def notebooks(root):
+    """The cells of each notebook, by its path in the project."""
+    paths = (path for path in root.glob("nbs/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+    return {
+        path.relative_to(root).as_posix(): json.loads(path.read_text("utf-8"))["cells"]
+        for path in paths
+    }
+
+
+def test_every_notebook_is_in_the_sidebar_once(root, notebooks):
+    listed = re.findall(r"nbs/[\w/]+\.ipynb", (root / "_quarto.yml").read_text("utf-8"))
+    assert sorted(listed) == sorted(notebooks)
+
+
+def test_a_first_cell_holds_only_the_title_and_subtitle(notebooks):
+    heading = re.compile(r"# .+\n+(> .+\n?)+")
+    firsts = {name: "".join(cells[0]["source"]) for name, cells in notebooks.items()}
+    assert [name for name, first in firsts.items() if not heading.fullmatch(first)] == []
+
+
+def test_every_figure_has_its_own_cell_a_label_a_caption_and_alt_text(notebooks):
+    wanted = ["#| label: fig-", "#| fig-cap: ", "#| fig-alt: "]
+    figures = [
+        (name, count, all(directive in "".join(cell["source"]) for directive in wanted))
+        for name, cells in notebooks.items()
+        for cell in cells
+        if (count := sum("image/png" in out.get("data", {}) for out in cell.get("outputs", [])))
+    ]
+    assert figures
+    assert sorted({name for name, count, described in figures if count > 1 or not described}) == []
+
+
+def test_quarto_numbers_the_equations(notebooks):
+    assert [name for name, cells in notebooks.items() if "\\tag{" in str(cells)] == []
