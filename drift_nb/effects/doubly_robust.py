@@ -38,7 +38,7 @@ from ..errors import DriftError, Note
 
 # %% ../../nbs/effects/doubly_robust.ipynb #cfd1cf66
 def pseudo_outcomes(arm: Integers, scores: Floats, propensity: Floats, means: Floats) -> Floats:
-    """Equation (13) for each arm against the control, given the (A, N, K) predicted scores."""
+    """Each arm's pseudo-outcomes against the control, given (arms, N, K) predicted scores."""
     augmented = augmented_scores(arm, scores, propensity, means)
     return np.hstack(list(augmented[1:] - augmented[0]))
 
