@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Mask
 from .basis import whitened_basis, with_intercept
-from .folds import by_appearance, canonical_order, unit_strata
+from .clusters import cluster_numbers, spans_arms
+from .folds import by_appearance, canonical_order
 from .learners import Sample
 from .regressors import Estimator, noting_trouble, seeded_clone
 from .separation import PRIOR_SPREAD, fit_despite_separation
@@ -136,11 +137,8 @@ def _surprise(received: Mask, stated: Floats, units: Integers) -> float:
 
 def _allocated_units(sample: Sample) -> Integers:
     people = np.arange(len(sample.arm))
-    if sample.clusters is None:
-        return people
-    clusters = by_appearance(sample.clusters)
-    spans = unit_strata(sample.arm, clusters)[clusters] == sample.n_arms
-    return np.where(spans, len(people) + people, clusters)
+    clusters = cluster_numbers(sample.clusters, len(people))
+    return np.where(spans_arms(sample.arm, clusters), len(people) + people, clusters)
 
 
 def _fifths(chance: Floats) -> list[Mask]:
