@@ -22,6 +22,7 @@ from drift_nb.measurement.losses import (
     Loss,
     default_loss,
 )
+from .own_losses import check_loss
 
 # %% ../../nbs/measurement/responses.ipynb #d17803fa
 _LARGEST_ANSWER = 1e100
@@ -145,5 +146,6 @@ def null_thresholds(responses: Floats, losses: Sequence[Loss]) -> tuple[Floats, 
                 f"Item {item} does not use every category from 0 to {top:.0f}. "
                 "Number the categories that occur from 0, without gaps."
             )
+        check_loss(loss, answers, f"It was given item {item}.")
         thresholds.append(np.asarray(loss.null_thresholds(answers), dtype=float))
     return tuple(thresholds)
