@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 
 # %% ../../nbs/maximin/directions.ipynb #24cfab27
 def unit(vectors: Floats) -> Floats:
@@ -43,7 +43,7 @@ class Directions:
         return np.where(np.sum(slopes * (item - on_cap), axis=1, keepdims=True) < 0, item, on_cap)
 
 # %% ../../nbs/maximin/directions.ipynb #626e6e41
-def _improved_shares(products: Floats, shares: Floats, held: Floats) -> tuple[Floats, Floats]:
+def _improved_shares(products: Floats, shares: Floats, held: Mask) -> tuple[Floats, Mask]:
     """Steps 2 and 3, once, for many corrals: the next shares, and whether a member was dropped."""
     identity = np.eye(shares.shape[1])
     system = np.where(held[:, :, None] & held[:, None], products + 1 + 1e-14 * identity, identity)
@@ -52,7 +52,7 @@ def _improved_shares(products: Floats, shares: Floats, held: Floats) -> tuple[Fl
     room = np.divide(shares, shares - best, out=np.ones_like(shares), where=best < 0)
     step = room.min(axis=1, keepdims=True)
     moved = np.where((best < 0) & (room == step), 0, shares + step * (best - shares))
-    return moved, (best < 0).any(axis=1)
+    return moved, best.min(axis=1) < 0
 
 # %% ../../nbs/maximin/directions.ipynb #3dad30b1
 _MAX_STEPS = 300

@@ -50,6 +50,10 @@ def _decode_estimator(text: str) -> object:
     return skops.io.loads(data)
 
 # %% ../../nbs/model/codec.ipynb #ce21d116
+def _little(dtype: str) -> np.dtype:
+    return np.dtype(dtype).newbyteorder("<")
+
+
 @dataclass(frozen=True)
 class Codec:
     """Encodes and decodes plain values, and the dataclasses in `records`."""
@@ -70,6 +74,10 @@ class Codec:
                 return {"list": self.encode(tuple(value))}
             case Mapping():
                 return {"mapping": self.encode(tuple(value.items()))}
+            case np.ndarray() if value.dtype.kind in _DTYPES and value.size > 1000:
+                dtype = _DTYPES[value.dtype.kind]
+                packed = base64.b64encode(value.astype(_little(dtype)).tobytes()).decode()
+                return {"packed": packed, "dtype": dtype, "shape": value.shape}
             case np.ndarray() if value.dtype.kind in _DTYPES:
                 numbers = self.encode(tuple(value.ravel().tolist()))
                 return {"array": numbers, "dtype": _DTYPES[value.dtype.kind], "shape": value.shape}
@@ -98,6 +106,12 @@ class Codec:
                 return dict(self.decode(pairs))
             case {"array": numbers, "dtype": dtype, "shape": shape} if dtype in _DTYPES.values():
                 return np.array(self.decode(numbers), dtype).reshape(shape)
+            case {"packed": text, "dtype": dtype, "shape": shape} if dtype in _DTYPES.values():
+                return (
+                    np.frombuffer(base64.b64decode(text), _little(dtype))
+                    .astype(dtype)
+                    .reshape(shape)
+                )
             case {"type": name, "fields": named} if name in self.records:
                 return self.records[name](**{k: self.decode(v) for k, v in named.items()})
             case {"skops": text}:

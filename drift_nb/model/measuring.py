@@ -16,10 +16,13 @@ from ..data.item_coding import ItemCoding
 from ..data.scales import Outcomes
 from ..data.schema import Covariate
 from ..data.trial import Trial
+from ..effects.basis import with_intercept
+from ..effects.learners import Sample
 from ..errors import DriftError, Note
 from ..measurement.dimension import FactorChoice, choose_n_factors
 from ..measurement.factors import FactorFit
 from ..measurement.losses import Loss
+from ..measurement.working_scores import working_scores
 from .domains import domain_coordinates, leading_items
 from .options import Options, measurement_model
 from .rule import BaselineDomains, raw_covariates
@@ -64,6 +67,21 @@ class Measured:
     coding: CovariateCoding
     design: Floats  # (N, p) coded covariates
     notes: tuple[Note, ...]
+    regressors: Floats | None = None  # the design that the factor model saw, if any
+    baseline_pattern: Floats | None = None  # the standardised loadings of the baseline items
+
+    def sample(self, trial: Trial, unshrunk: bool) -> Sample:
+        """What a learner is given: the scores, or the working scores if `unshrunk`."""
+        scores = working_scores(self.factors, self.regressors) if unshrunk else self.factors.scores
+        return Sample(
+            self.design,
+            trial.arm,
+            scores,
+            trial.propensity,
+            trial.clusters,
+            self.coding.names,
+            trial.arms,
+        )
 
     @property
     def leading_items(self) -> tuple[tuple[str, ...], ...]:
@@ -116,7 +134,7 @@ def _covariates(
                 Covariate(f"baseline health in domain {number} ({', '.join(items[:2])})"),
             )
     values = raw_covariates(trial.patients, baseline)
-    coding = CovariateCoding.learn(covariates, values, trial.arm)
+    coding = CovariateCoding.learn(covariates, values, trial.arm, trial.arms)
     return coding, coding.apply(values)
 
 # %% ../../nbs/model/measuring.ipynb #2f5ce688
@@ -125,7 +143,8 @@ def measure(trial: Trial, options: Options) -> Measured:
     items, auxiliary = Coded.of(trial.items, options), Coded.of(trial.auxiliary, options)
     geo, model = _coded_geo(trial, options), measurement_model(options.measurement)
     notes = tuple(note for part in (items, auxiliary, geo) if part for note in part.coding.notes)
-    has_baseline, baseline, pattern, choice = trial.patients.baseline.shape[1] > 0, None, None, None
+    has_baseline, baseline, before, choice = trial.patients.baseline.shape[1] > 0, None, None, None
+    regressors = None
 
     n_factors = 1 if options.n_factors == "auto" else int(options.n_factors)
     _require_items(len(items.losses), n_factors, "items")
@@ -135,12 +154,13 @@ def measure(trial: Trial, options: Options) -> Measured:
 
     if model.uses_design:
         if has_baseline:
-            baseline, pattern, baseline_notes = _baseline_alone(trial, options, n_factors)
+            baseline, before, baseline_notes = _baseline_alone(trial, options, n_factors)
             notes += baseline_notes
-        coding, design = _covariates(trial, baseline, pattern)
-        main = np.column_stack([np.ones(len(design)), design])
-        both = np.hstack([main, trial.arm[:, None] * main])
-        fit = model.fit(*_side_by_side(items, auxiliary, geo), n_factors, both)
+        coding, design = _covariates(trial, baseline, before)
+        main = with_intercept(design)
+        others = [(trial.arm == arm)[:, None] * main for arm in range(1, len(trial.arms))]
+        regressors = np.hstack([main, *others])
+        fit = model.fit(*_side_by_side(items, auxiliary, geo), n_factors, regressors)
     else:
         fit = model.fit(*_side_by_side(items, auxiliary), n_factors, None)
     fit = _first_items(fit, len(items.losses))
@@ -151,8 +171,19 @@ def measure(trial: Trial, options: Options) -> Measured:
             asked = ~np.isnan(items.coding.apply(trial.patients.baseline)).all(axis=0)
             _require_items(int(asked.sum()), n_factors, "baseline items")
             baseline = BaselineDomains(items.coding, options.measurement, fit.items, origin, basis)
-        coding, design = _covariates(trial, baseline, pattern)
+            before = pattern
+        coding, design = _covariates(trial, baseline, before)
     factors = fit.reparameterised(origin, basis)
     return Measured(
-        items, geo, factors, pattern, choice, baseline, coding, design, notes + coding.notes
+        items,
+        geo,
+        factors,
+        pattern,
+        choice,
+        baseline,
+        coding,
+        design,
+        notes + coding.notes,
+        regressors,
+        before,
     )

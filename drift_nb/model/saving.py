@@ -32,17 +32,18 @@ from .codec import Codec
 from .description import Description, Domain, Driver
 from .evidence import EffectTests, Evidence, ItemCheck, Refits, Verdict
 from .outputs import write_files
-from .rule import BaselineDomains, Rule
+from .readout import Readout
+from .rule import BaselineDomains, EffectDraws, Rule
 from .value_table import ValueTable
 
 # %% ../../nbs/model/saving.ipynb #79b8aced
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT, _MEMBER, _MAX_BYTES = "drift-nb model", "model.json", 2**29
 
 _RECORDS: tuple[type, ...] = (
     *(Schema, Scale, Covariate, Codebook, Answer, Missing, ItemCoding, CovariateCoding, Term),
     *(Squared, Logistic, CumulativeLogit, AdjacentCategory, ItemParameters, Cjmle, Marginal),
-    *(Rule, BaselineDomains, LinearEffects, RegressorEffects),
+    *(Rule, BaselineDomains, LinearEffects, RegressorEffects, EffectDraws, Readout),
     *(Description, Domain, Driver, FactorChoice, Radius, Note),
     *(Evidence, Verdict, Refits, EffectTests, ValueTable, ItemCheck),
 )
@@ -100,4 +101,7 @@ def read_model(path: Path) -> dict[str, Any]:
             f"'{path}' has format {document['version']}, and this drift-nb reads formats up to "
             f"{FORMAT_VERSION}. Upgrade to drift-nb {document.get('written_by')} or later."
         )
-    return {name: _CODEC.decode(part) for name, part in document["model"].items()}
+    parts = {name: _CODEC.decode(part) for name, part in document["model"].items()}
+    if document["version"] == 1:
+        parts["arms"] = parts.pop("control"), parts.pop("treated")
+    return parts

@@ -15,7 +15,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..maximin.program import solve
 from ..maximin.robustness import agreement_radius, effect_range
-from ..measurement.compiled.compilation import one_blas_thread
+from ..measurement.backend import one_blas_thread
 from .pipeline import Estimate
 
 BENEFIT = "benefits on every plausible outcome"
@@ -30,10 +30,9 @@ def _classify(estimate: Estimate, effects: Floats) -> tuple[Floats, np.ndarray]:
     return radii, np.where(radii > estimate.radius.value, on_geo, TRADE_OFF)
 
 
-def trade_offs(estimate: Estimate, effects: Floats) -> pd.DataFrame:
-    """A row for each row of (N, K) domain effects."""
-    anchor, leading = estimate.problem.anchor, estimate.measured.leading_items
-    names = [f"domain {k} ({', '.join(items)})" for k, items in enumerate(leading, start=1)]
+def trade_offs(estimate: Estimate, effects: Floats, names: tuple[str, ...]) -> pd.DataFrame:
+    """A row for each row of (N, K) effects on the domains with these names."""
+    anchor = estimate.problem.anchor
     with one_blas_thread():
         radii, classes = _classify(estimate, effects)
         ranges = [effect_range(anchor, estimate.radius.value, effect) for effect in effects]

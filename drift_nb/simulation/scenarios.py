@@ -115,7 +115,7 @@ def consequences(scenario: Scenario, chances: Floats) -> dict[str, float]:
     truth, measured = scenario.held_out, scenario.measured
     gains = np.einsum("na,nat->t", chances, _advantages(scenario)) / len(chances)
     accuracy = np.einsum("na,nat->t", chances, truth == truth.max(axis=1, keepdims=True))
-    beaten = (measured[:, :, None] < measured[:, None]).all(axis=3).any(axis=2)
+    beaten = (measured[:, None] - measured[:, :, None]).min(axis=3).max(axis=2) > 0
     return {
         "worst_gain": float(gains.min()),
         "mean_gain": float(gains.mean()),

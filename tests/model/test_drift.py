@@ -81,8 +81,10 @@ def test_the_score_has_unit_root_mean_square_and_the_sign_of_the_recommendation(
     assert fit.recommend(FRAME).eq("treated").equals(fit.effect(FRAME) > 0)
 
 
-def test_a_degenerate_joint_fit_points_to_the_marginal_estimator():
-    assert 'measurement="marginal"' in messages(fitted(n_factors=3))
+def test_a_degenerate_joint_fit_points_to_bayes_drift():
+    text = messages(fitted(n_factors=3))
+    assert "BayesDrift" in text
+    assert "marginal" not in text
 
 
 def test_the_adjacent_category_loss_gives_much_the_same_rule():

@@ -132,8 +132,8 @@ def test_a_foreign_file_is_refused(path):
 
 def test_a_newer_format_asks_for_an_upgrade(fit, path):
     fit.save(path)
-    rewrite(path, document_in(path) | {"version": 2, "written_by": "9.0"})
-    with pytest.raises(DriftError, match=r"format 2.*Upgrade to drift-nb 9\.0"):
+    rewrite(path, document_in(path) | {"version": 3, "written_by": "9.0"})
+    with pytest.raises(DriftError, match=r"format 3.*Upgrade to drift-nb 9\.0"):
         load(path)
 
 
