@@ -15,7 +15,7 @@ demo: .venv/library
 	$(BIN)/drift demo
 
 lab: .venv/lab
-	$(BIN)/jupyter lab --notebook-dir=. nbs/guide/tutorial.ipynb $(ARGS)
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/nbs/guide/tutorial.ipynb $(ARGS)
 
 # Without KaTeX the formulas are set as MathML, which needs no network either.
 site:

@@ -46,6 +46,7 @@ website:
         href: nbs/measurement/losses.ipynb
         contents:
           - nbs/measurement/link_regression.ipynb
+          - nbs/measurement/own_losses.ipynb
       - section: "2 · CJMLE"
         href: nbs/measurement/cjmle.ipynb
         contents:
@@ -80,13 +81,21 @@ website:
           - nbs/effects/per_arm.ipynb
           - nbs/effects/basis.ipynb
           - nbs/effects/regressors.ipynb
-          - nbs/effects/nonlinear.ipynb
           - nbs/effects/propensity.ipynb
           - nbs/effects/folds.ipynb
           - nbs/effects/r_learner.ipynb
           - nbs/effects/separation.ipynb
+          - nbs/effects/balance.ipynb
+          - nbs/effects/clusters.ipynb
       - section: Our extensions
         contents:
+          - section: BayesDrift
+            contents:
+              - nbs/maximin/directions.ipynb
+          - section: The tree
+            contents:
+              - nbs/model/questions.ipynb
+              - nbs/maximin/tree_search.ipynb
           - section: The marginal estimator
             href: nbs/measurement/marginal.ipynb
             contents:
@@ -98,8 +107,10 @@ website:
           - section: Evidence
             href: nbs/evaluation/assess.ipynb
             contents:
+              - nbs/evaluation/plain_results.ipynb
               - nbs/evaluation/bootstrap.ipynb
               - nbs/evaluation/permutation.ipynb
+              - nbs/effects/assignment.ipynb
               - nbs/evaluation/effect_tests.ipynb
               - nbs/evaluation/aipw.ipynb
               - nbs/evaluation/value.ipynb
@@ -120,6 +131,7 @@ website:
           - section: Ours
             contents:
               - nbs/simulation/clinical.ipynb
+              - nbs/simulation/scenarios.ipynb
               - nbs/studies/random_designs.ipynb
               - nbs/studies/marginal_accuracy.ipynb
               - nbs/studies/model_checks.ipynb
@@ -146,6 +158,7 @@ website:
               - nbs/data/formats/workbook_size.ipynb
               - nbs/data/formats/statistical_files.ipynb
               - nbs/data/formats/limits.ipynb
+              - nbs/data/formats/remedies.ipynb
           - section: From a table to a trial
             contents:
               - nbs/data/reading.ipynb
@@ -170,6 +183,7 @@ website:
               - nbs/model/options.ipynb
               - nbs/model/pipeline.ipynb
               - nbs/model/measuring.ipynb
+              - nbs/model/outcome_losses.ipynb
               - nbs/model/domains.ipynb
               - nbs/model/rule.ipynb
               - nbs/model/result.ipynb
@@ -183,10 +197,12 @@ website:
               - nbs/model/outputs.ipynb
           - section: Compiled kernels
             contents:
+              - nbs/measurement/backend.ipynb
               - nbs/measurement/compiled/compilation.ipynb
               - nbs/measurement/compiled/lanes.ipynb
               - nbs/measurement/compiled/vector_math.ipynb
               - nbs/measurement/compiled/lane_losses.ipynb
+              - nbs/measurement/compiled/lane_steps.ipynb
               - nbs/measurement/compiled/kernels.ipynb
               - nbs/measurement/compiled/bound_kernels.ipynb
           - section: Running studies
@@ -219,5 +235,6 @@ website:
             contents:
               - nbs/interface.ipynb
               - nbs/errors.ipynb
+              - nbs/flags.ipynb
               - nbs/arrays.ipynb
               - nbs/moved.ipynb
