@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
-from .columns import Column
+from .columns import Column, Role, dates_error
 from drift_nb.data.formats.cells import (
     YES_NO,
     Missing,
@@ -24,8 +24,10 @@ from drift_nb.data.formats.cells import (
     suggest,
     written,
 )
-from .missing_codes import is_non_answer, stray_codes
+from .missing_codes import stray_codes
+from .wording import non_answers, usual_order
 from ..errors import DriftError, name_some
+from ..flags import remedy
 
 # %% ../../nbs/data/codebook.ipynb #c3863a7f
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Codebook:
     """How to read one column.
 
     `extremes` are the least and greatest values in training. `trusted` says which values the user
-    has vouched for, so that they are not taken for missing codes.
+    has vouched for, so that they are not taken for missing codes. A value beyond the `fences` is
+    queried; a model that was saved without them uses its extremes.
     """
 
     answers: tuple[Answer, ...] = ()
@@ -49,6 +52,7 @@ class Codebook:
     missing: Missing = field(default_factory=Missing)
     extremes: tuple[float, ...] = ()
     trusted: Literal["none", "digits", "all"] = "none"
+    fences: tuple[float, ...] = field(default=(), compare=False)
 
     def label(self, value: float) -> str:
         """A value as the user knows it."""
@@ -103,11 +107,14 @@ def ordered_codebook(column: Column, levels: Sequence[object] | None = None) -> 
 
 def levels_remedy(column: Column) -> str:
     """How to state the order of a column's answers."""
-    return (
-        "List the answers from lower to higher, as in "
-        f"""`levels={{"{column.name}": ["never", "sometimes", "often"]}}` / """
-        f"`--levels '{column.name}:never,sometimes,often'`."
-    )
+    labels = {folded(words[0]): words[0] for words in column.words.values()}
+    if len(labels) > 1 and (order := usual_order(list(labels.values()))):
+        return (
+            f"If they run from '{order[0]}' (lower) to '{order[-1]}' (higher), say so with "
+            f"{remedy('levels', {column.name: order})}."
+        )
+    example = remedy("levels", {column.name: ["LOWEST", "NEXT", "HIGHEST"]})
+    return f"List its own answers from lower to higher, in the form {example}."
 
 # %% ../../nbs/data/codebook.ipynb #29c15784
 def _numeric_labels(column: Column) -> list[float]:
@@ -165,16 +172,13 @@ def _value(codebook: Codebook, column: Column, at: int) -> float:
 # %% ../../nbs/data/codebook.ipynb #aec604b6
 def missing_remedy(column: Column, marks: Sequence[object]) -> str:
     """How to declare these marks missing."""
-    texts = [written(mark) for mark in marks]
-    listed = ", ".join(f'"{text}"' if np.isnan(parse_number(text)) else text for text in texts)
-    flag = ",".join(texts) if '"' not in listed else f'"{",".join(texts)}"'
-    return (
-        f"If it means a missing value, empty it or declare it with `missing=[{listed}]` / "
-        f"`--missing={flag}`."
-    )
+    plain = [int(mark) if isinstance(mark, float) else mark for mark in marks]
+    return f"If it means a missing value, empty it or declare it with {remedy('missing', plain)}."
 
 
 def _unknown(codebook: Codebook, column: Column, at: int) -> DriftError:
+    if at in column.dates and not codebook.closed:
+        return dates_error(f"{column.holds(at)}, a date or a time")
     labels, text = [answer.spellings[0] for answer in codebook.answers], column.spellings(at)[0]
     known = f"one of its known values, {name_some(labels, 12)}" if labels else "a number"
     return DriftError(
@@ -182,18 +186,24 @@ def _unknown(codebook: Codebook, column: Column, at: int) -> DriftError:
         f"{missing_remedy(column, [text])}"
     )
 
+# %% ../../nbs/data/codebook.ipynb #394cb73a
+def _refuse_non_answers(codebook: Codebook, column: Column, values: Floats, rating: bool) -> None:
+    """Refuse values whose labels say that they stand for a missing answer."""
+    labels = {answer.value: answer.spellings[0] for answer in codebook.answers}
+    labels |= {float(values[at]): words[0] for at, words in column.words.items()}
+    codes = non_answers(labels, [*values.tolist(), *codebook.extremes]) if labels else []
+    if (found := np.flatnonzero(np.isin(values, codes))).size:
+        answers = list(dict.fromkeys(column.spellings(int(at))[0] for at in np.argsort(values)))
+        option, said = ("levels", answers) if rating else ("types", "nominal")
+        raise DriftError(
+            f"{column.holds(found[0])}, which is no point on a scale. "
+            f"{missing_remedy(column, [labels[values[at]] for at in found])} If it is an answer "
+            f"like the others, read the trial with {remedy(option, {column.name: said})}."
+        )
+
 # %% ../../nbs/data/codebook.ipynb #14285960
 def _refuse_codes(codebook: Codebook, column: Column, values: Floats, rating: bool) -> None:
-    """Refuse values that seem to stand for a missing answer."""
-    if codebook.trusted == "all":
-        return
-    labels = {a.value: a.spellings[0] for a in codebook.answers if is_non_answer(a.spellings[0])}
-    labels |= {values[at]: w[0] for at, w in column.words.items() if is_non_answer(w[0])}
-    for at in np.flatnonzero(np.isin(values, list(labels)))[:1]:
-        raise DriftError(
-            f"{column.holds(at)}, which is no point on a scale. "
-            + missing_remedy(column, [labels[values[at]]])
-        )
+    """Refuse numbers that seem to stand for a missing answer."""
     stray = [] if codebook.closed else stray_codes(column.spread(values), rating, codebook.extremes)
     if stray := [code for code in stray if codebook.trusted == "none" or abs(code) > 10]:
         rest = np.append(values[~np.isin(values, stray)], codebook.extremes)
@@ -201,14 +211,11 @@ def _refuse_codes(codebook: Codebook, column: Column, values: Floats, rating: bo
         raise DriftError(
             f"{column.holds(int(np.argmax(values == stray[0])))}, far from its other values, "
             f"{rest.min():g} to {rest.max():g}. {missing_remedy(column, stray)} If it is real, "
-            f"""read the trial with `types={{"{column.name}": "{kind}"}}` / """
-            f"`--types '{column.name}:{kind}'`."
+            f"read the trial with {remedy('types', {column.name: kind})}."
         )
 
 # %% ../../nbs/data/codebook.ipynb #68a345b0
-def decode(
-    codebook: Codebook, column: Column, role: Literal["rating", "number", "level"]
-) -> Floats:
+def decode(codebook: Codebook, column: Column, role: Role) -> Floats:
     """The column as numbers, a row each. Unknown answers and stray codes are refused."""
     values = column.numbers.copy()
     if labels := _numeric_labels(column):
@@ -219,7 +226,8 @@ def decode(
             raise _unknown(codebook, column, at)
     for position in np.flatnonzero(np.abs(values) > 1e100)[:1]:
         raise DriftError(f"{column.holds(position)}, which is too large. Correct or empty it.")
-    if role != "level":
+    if role != "level" and codebook.trusted != "all":
+        _refuse_non_answers(codebook, column, values, rating=role == "rating")
         _refuse_codes(codebook, column, values, rating=role == "rating")
     return column.spread(values)
 

@@ -15,10 +15,11 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Mask
 from .formats.cells import folded
-from .kinds import MAX_CATEGORIES
+from .kinds import MAX_CATEGORIES, in_steps, stray_fractions
 from .scales import Outcomes
 from .trial import Trial
 from ..errors import Note, name_some, spoken
+from ..flags import remedy
 
 # %% ../../nbs/data/diagnostics.ipynb #c61e7a22
 def _standardised(values: Floats) -> Floats:
@@ -88,6 +89,22 @@ def _dropout_notes(lost: Mask, arm: Integers, arms: tuple[str, ...], what: str) 
         message += " With so many missing, those who remain may not be typical."
     yield Note("warning" if differs or pooled > 0.3 else "info", "drop-out", message)
 
+# %% ../../nbs/data/diagnostics.ipynb #71e2fa95
+def _one_sided_notes(outcomes: Outcomes, arm: Integers, arms: tuple[str, ...]) -> Iterator[Note]:
+    answered = ~np.isnan(outcomes.values)
+    counts = np.array([answered[arm == code].sum(axis=0) for code in range(len(arms))])
+    shares = counts / np.bincount(arm, minlength=len(arms))[:, None]
+    absent = (counts == 0) & (counts.max(axis=0) >= 5)
+    absent |= (shares < 0.1) & (shares.max(axis=0) > 0.5)
+    for label, lacking in zip(arms, absent, strict=True):
+        if names := [outcomes.names[at] for at in np.flatnonzero(lacking)]:
+            message = (
+                f"Nobody, or hardly anybody, in the arm '{label}' answered {name_some(names, 12)}. "
+                "The arms cannot be compared on these, and they may bias the comparison on the "
+                "rest. Check the export, or leave them out."
+            )
+            yield Note("warning", "items", message)
+
 # %% ../../nbs/data/diagnostics.ipynb #8fac5c1c
 def _extreme_notes(items: Outcomes) -> Iterator[Note]:
     low, high = np.fmin.reduce(items.values), np.fmax.reduce(items.values)
@@ -105,23 +122,34 @@ def _extreme_notes(items: Outcomes) -> Iterator[Note]:
         )
         yield Note("warning" if best + worst > 0.15 * len(values) else "info", "people", message)
 
-# %% ../../nbs/data/diagnostics.ipynb #9f39a20c
+# %% ../../nbs/data/diagnostics.ipynb #2a041c28
 def _column_notes(outcomes: Outcomes) -> Iterator[Note]:
-    doubts: dict[str, list[str]] = {}
+    fractional, negative = [], []
     for scale, oriented in zip(outcomes.scales, outcomes.values.T, strict=True):
         values = scale.orient(oriented[~np.isnan(oriented)])
-        whole = values == values.round()
-        few = np.unique(values[whole]).size <= MAX_CATEGORIES
-        if scale.kind == "continuous" and few and values.size > whole.sum() > 0.8 * values.size:
-            text = "Read as continuous because of a few fractional answers (see `types`)"
-            doubts.setdefault(text, []).append(scale.name)
-        if few and whole.all() and values.min(initial=0) == -1 and values.max() >= 2:
-            text = (
-                "Here -1 was read as an answer; if it is not, use `missing=[-1]` / `--missing=-1`"
-            )
-            doubts.setdefault(text, []).append(scale.name)
-    for text, names in doubts.items():
-        yield Note("warning", "items", f"{text}: {name_some(names)}.")
+        whole, stray = values == values.round(), stray_fractions(values)
+        if np.unique(values[whole]).size > MAX_CATEGORIES:
+            continue
+        if (
+            scale.kind == "continuous"
+            and stray.any()
+            and (stray.mean() < 0.2 or not in_steps(values))
+        ):
+            fractional.append(scale.name)
+        if whole.all() and values.min(initial=0) == -1 and values.max() >= 2:
+            negative.append(scale.name)
+    if fractional:
+        message = (
+            f"Read as continuous because of some fractional answers: {name_some(fractional)}. If "
+            f"they were imputed, empty them, or use {remedy('types', {fractional[0]: 'ordinal'})}."
+        )
+        yield Note("warning", "items", message)
+    if negative:
+        message = f"Here -1 was read as an answer; if it is not, use {remedy('missing', [-1])}"
+        yield Note("warning", "items", f"{message}: {name_some(negative)}.")
+
+# %% ../../nbs/data/diagnostics.ipynb #9f39a20c
+def _order_notes(outcomes: Outcomes) -> Iterator[Note]:
     orders: dict[str, list[str]] = {}
     for scale in outcomes.scales:
         if scale.codebook.closed:
@@ -142,7 +170,11 @@ def diagnose(trial: Trial) -> tuple[Note, ...]:
         notes += _dropout_notes(lacking, trial.arm[rows], labels, "answered items but lack the GEO")
     notes += [*_direction_notes(items, geo), *_extreme_notes(items)]
     for outcomes in filter(None, [items, geo, trial.external.take(rows)]):
-        notes += _column_notes(outcomes)
+        notes += [*outcomes.notes, *_column_notes(outcomes), *_order_notes(outcomes)]
+    for outcomes in [items, trial.auxiliary.take(rows), trial.external.take(rows)]:
+        notes += _one_sided_notes(outcomes, trial.arm[rows], labels)
+    notes += trial.auxiliary.notes
+    notes += [note for note in trial.patients.notes if note not in trial.notes]
     total = re.compile(r"(.*[\W_\d])?(total|tot|sum|complete)([\W_\d].*)?")
     if totals := [name for name in items.names if total.fullmatch(folded(name))]:
         message = f"Among the items, {name_some(totals)} may be a total or a form's status."

@@ -12,6 +12,7 @@ from typing import Literal
 from ..arrays import Floats, Integers, Mask
 from .codebook import Codebook
 from .kinds import Kind
+from ..errors import Note
 
 Better = Literal["lower", "higher"]
 
@@ -23,7 +24,7 @@ class Scale:
     name: str
     better: Better
     kind: Kind
-    title: str = ""
+    title: str = field(default="", compare=False)
     codebook: Codebook = field(default_factory=Codebook)
 
     def orient(self, values: Floats) -> Floats:
@@ -37,10 +38,14 @@ class Scale:
 # %% ../../nbs/data/scales.ipynb #6ef45377
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """J scales and their N x J values, with higher better and NaN for a missing answer."""
+    """J scales and their N x J values, with higher better and NaN for a missing answer.
+
+    `notes` are on how they were read.
+    """
 
     scales: tuple[Scale, ...]
     values: Floats
+    notes: tuple[Note, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -49,4 +54,4 @@ class Outcomes:
 
     def take(self, rows: Integers | Mask) -> "Outcomes":
         """The outcomes of these rows."""
-        return Outcomes(self.scales, self.values[rows])
+        return Outcomes(self.scales, self.values[rows], self.notes)

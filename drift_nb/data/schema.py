@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers, Mask
 from .codebook import Codebook, decode, missing_remedy
-from .columns import read_column
+from .columns import Column, Role, read_column
+from .far_values import far_notes, far_values, fences
 from .formats.cells import Missing, written
 from .formats.files import Data, read_table
 from .formats.table import Request, Table
 from .scales import Scale
 from ..errors import DriftError, Note
+from ..flags import remedy
 
 # %% ../../nbs/data/schema.ipynb #65d2ea99
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Covariate:
     levels: tuple[str, ...] | None = None
     codebook: Codebook = field(default_factory=Codebook)
     two_valued: bool = False
-    title: str = ""
+    title: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +68,23 @@ def read_ids(table: Table, name: str | None) -> NDArray[np.object_]:
     texts = (written(cell) for cell in cells.astype(object).where(cells.notna(), ""))
     return np.array(["" if text in blank else text for text in texts], dtype=object)
 
+# %% ../../nbs/data/schema.ipynb #14c70353
+def _column(table: Table, entry: Covariate | Scale, missing: Missing) -> Column:
+    """Read a column in the role that it had in training."""
+    codebook = entry.codebook
+    role: Role = "rating" if isinstance(entry, Scale) or codebook.answers else "number"
+    return read_column(
+        table, entry.name, codebook.missing | missing, "level" if codebook.closed else role
+    )
+
+
+def _far(codebook: Codebook, column: Column, values: Floats) -> list[str]:
+    limits = codebook.fences or fences(np.array(codebook.extremes, dtype=float))
+    return [] if codebook.closed else far_values(column, values, limits)
+
 # %% ../../nbs/data/schema.ipynb #28c372ff
-def _read_covariate(table: Table, covariate: Covariate, missing: Missing) -> Floats:
+def _read_covariate(column: Column, covariate: Covariate) -> Floats:
     codebook = covariate.codebook
-    column = read_column(table, covariate.name, codebook.missing | missing)
     values = decode(codebook, column, "number" if covariate.levels is None else "level")
     if covariate.two_valued:
         low, high = codebook.extremes
@@ -78,8 +93,7 @@ def _read_covariate(table: Table, covariate: Covariate, missing: Missing) -> Flo
             raise DriftError(
                 f"{column.holds(column.positions[row])}, but was only {low:g} or {high:g} in "
                 f"training. Code it in the same way. {missing_remedy(column, [values[row]])} If it "
-                f"""is a quantity, fit again with `types={{"{column.name}": "continuous"}}` / """
-                f"`--types '{column.name}:continuous'`."
+                f"is a quantity, fit again with {remedy('types', {column.name: 'continuous'})}."
             )
     return values
 
@@ -116,12 +130,17 @@ class Schema:
     def patients(self, table: Table, missing: Missing) -> Patients:
         """The patients in a table."""
         covariates = np.empty((len(table.frame), len(self.covariates)))
+        far = []
         for at, covariate in enumerate(self.covariates):
-            covariates[:, at] = _read_covariate(table, covariate, missing)
+            column = _column(table, covariate, missing)
+            covariates[:, at] = _read_covariate(column, covariate)
+            far.append(_far(covariate.codebook, column, covariates[:, at]))
         baseline = np.full((len(table.frame), len(self.baseline)), np.nan)
         for at, scale in enumerate(self.baseline):
             if scale is not None:
-                column = read_column(table, scale.name, scale.codebook.missing | missing)
-                baseline[:, at] = scale.orient(decode(scale.codebook, column, "rating"))
+                column = _column(table, scale, missing)
+                values = decode(scale.codebook, column, "rating")
+                baseline[:, at] = scale.orient(values)
+                far.append(_far(scale.codebook, column, values))
         ids = read_ids(table, self.id)
-        return Patients(table.frame.index, ids, covariates, baseline, table.notes)
+        return Patients(table.frame.index, ids, covariates, baseline, table.notes + far_notes(far))

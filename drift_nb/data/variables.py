@@ -6,7 +6,8 @@
 __all__ = ['Declarations', 'read_declarations', 'read_outcomes', 'baseline_scale', 'learn_covariate', 'labelled_numbers']
 
 # %% ../../nbs/data/variables.ipynb #69c6f012
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -22,14 +23,17 @@ from drift_nb.data.codebook import (
     ordered_codebook,
     remember,
 )
-from .columns import Column, read_column
+from .columns import Column, Role, dates_error, read_column
+from .far_values import far_notes, far_values, fences, rating_fences
 from .formats.cells import Missing, folded, suggest, written
 from .formats.table import Table
-from .kinds import Kind, infer_kind
+from .kinds import Kind, in_steps, infer_kind, stray_fractions
 from .roles import as_list, by_column
 from .scales import Better, Outcomes, Scale
 from .schema import Covariate
+from .wording import is_alphabetical, is_graded, non_answers, usual_order
 from ..errors import DriftError, Note, name_some
+from ..flags import remedy
 
 # %% ../../nbs/data/variables.ipynb #b61d48da
 _TYPES = ("binary", "ordinal", "continuous", "nominal")
@@ -44,9 +48,14 @@ class Declarations:
     levels: Mapping[str, list[object]] = field(default_factory=dict)
     vouched: Mapping[str, str] = field(default_factory=dict)
 
-    def column(self, table: Table, name: str) -> Column:
-        """Read a column with its declared missing codes."""
-        return read_column(table, name, self.missing.get(table.find(name), Missing()))
+    def column(
+        self, table: Table, name: str, role: Role = "level", kept: tuple[str, ...] = ()
+    ) -> Column:
+        """Read a column with its declared missing codes. Listed or ordered answers stay words."""
+        name = table.find(name)
+        listed = name in self.levels or getattr(table.cells(name).dtype, "ordered", False)
+        stated = self.missing.get(name, Missing()) | Missing(kept=kept)
+        return read_column(table, name, stated, "level" if listed else role)
 
     def trust(self, codebook: Codebook, name: str) -> Codebook:
         """Relax the search for missing codes in a column that the user has vouched for."""
@@ -75,21 +84,36 @@ def read_declarations(table: Table, missing: Any, types: Any, levels: Any) -> De
     vouched = {table.find(name): kind for name, kind in kinds.items() if name in table}
     return Declarations(codes, by_column(table, kinds), by_column(table, orders), vouched)
 
-# %% ../../nbs/data/variables.ipynb #991a93ba
+# %% ../../nbs/data/variables.ipynb #ebfadc19
 def _first_words(column: Column) -> int | None:
     """In a column that mixes numbers with words, the position of the first words."""
     words = np.isnan(column.numbers)
     return int(words.argmax()) if words.any() and not words.all() else None
 
 
+def _refuse_dates(column: Column) -> None:
+    for at in column.dates[:1]:
+        raise dates_error(f"{column.holds(at)}, a date or a time")
+
+# %% ../../nbs/data/variables.ipynb #991a93ba
 def _outcome_codebook(column: Column, declared: Declarations) -> Codebook:
     codebook = ordered_codebook(column, declared.levels.get(column.name))
     if codebook is not None:
         return declared.trust(codebook, column.name)
-    if (at := _first_words(column)) is not None:
-        remedy = missing_remedy(column, column.spellings(at)[:1])
+    _refuse_dates(column)
+    labels = {float(at): words[0] for at, words in column.words.items()}
+    # Words have no order yet, so only a scale of agreement can have "Not sure" for its middle.
+    between = [-1, len(column.numbers)] if "agree" in map(folded, labels.values()) else []
+    if codes := non_answers(labels, between):
+        advice = missing_remedy(column, [labels[code] for code in codes])
         raise DriftError(
-            f"{column.holds(at)} among numbers. {remedy} Otherwise correct it. If all are "
+            f"{column.holds(int(codes[0]))}, which is no point on a scale. {advice} If it is an "
+            f"answer like the others: {levels_remedy(column)}"
+        )
+    if (at := _first_words(column)) is not None:
+        advice = missing_remedy(column, column.spellings(at)[:1])
+        raise DriftError(
+            f"{column.holds(at)} among numbers. {advice} Otherwise correct it. If all are "
             f"answers: {levels_remedy(column)}"
         )
     answers = name_some(spellings[0] for spellings in column.words.values())
@@ -97,6 +121,32 @@ def _outcome_codebook(column: Column, declared: Declarations) -> Codebook:
         f"Column '{column.name}' holds words with no known order: {answers}. "
         f"{levels_remedy(column)} A glob can stand for several columns."
     )
+
+# %% ../../nbs/data/variables.ipynb #00c73d0e
+def _order_notes(codebook: Codebook, column: Column) -> Iterator[Note]:
+    labels = [answer.spellings[0] for answer in codebook.answers]
+    if codebook.trusted == "all" or not is_alphabetical(labels):
+        return
+    problem = f"The answers to '{column.name}' are in alphabetical order ({name_some(labels)})"
+    if usual_order(labels):
+        raise DriftError(f"{problem}, which is not their meaning. {levels_remedy(column)}")
+    if codebook.closed or (len(labels) > 3 and codebook.answers[0].value == 1):
+        message = f"{problem}, and were ranked so. Is that meant? If not: {levels_remedy(column)}"
+        yield Note("warning", "direction", message)
+
+# %% ../../nbs/data/variables.ipynb #c96b1c4b
+def _without_fractions(name: str, values: Floats, in_arms: Mask) -> tuple[Floats, list[Note]]:
+    if not (count := stray_fractions(values[in_arms]).sum()):
+        return values, []
+    if in_steps(values[in_arms]):
+        message = f"The fractional answers to '{name}' ({count}) are categories of their own."
+        return values, [Note("info", "items", message)]
+    whole = values[values == values.round()]
+    message = (
+        f"The fractional answers to '{name}' ({count}) were rounded to whole ones. If they were "
+        "imputed, leave them empty instead: the model needs no imputation."
+    )
+    return values.round().clip(whole.min(), whole.max()), [Note("warning", "items", message)]
 
 # %% ../../nbs/data/variables.ipynb #6f56022a
 def _kind(name: str, values: Floats, stated: str | None) -> Kind:
@@ -110,25 +160,60 @@ def _kind(name: str, values: Floats, stated: str | None) -> Kind:
     return cast(Kind, stated) if stated else infer_kind(values)
 
 
+def _fenced(scales: list[Scale], values: Floats) -> list[Scale]:
+    """The scales with their fences, which the ratings among them share."""
+    books = [scale.codebook for scale in scales]
+    rated = [
+        scale.kind != "continuous" and not book.closed and book.trusted != "all"
+        for scale, book in zip(scales, books, strict=True)
+    ]
+    shared = rating_fences(values[:, np.array(rated, dtype=bool)])
+    return [
+        replace(
+            scale,
+            codebook=replace(
+                book, fences=shared if is_rated else fences(own, book.trusted == "all")
+            ),
+        )
+        for scale, book, is_rated, own in zip(scales, books, rated, values.T, strict=True)
+    ]
+
+# %% ../../nbs/data/variables.ipynb #ca019184
 def read_outcomes(
     table: Table, directions: Mapping[str, Better], declared: Declarations, in_arms: Mask
 ) -> Outcomes:
     """Read these columns, and turn them so that higher is better."""
-    scales, oriented = [], np.empty((len(in_arms), len(directions)))
-    for at, (name, better) in enumerate(directions.items()):
-        column = declared.column(table, name)
-        codebook = _outcome_codebook(column, declared)
-        values = decode(codebook, column, "rating")
-        kind = _kind(name, values[in_arms], declared.types.get(name))
-        codebook = remember(codebook, column, values)
+    columns = [declared.column(table, name, "rating") for name in directions]
+    scales, notes, values = [], [], np.empty((len(in_arms), len(directions)))
+    for at, (column, (name, better)) in enumerate(zip(columns, directions.items(), strict=True)):
+        codebook, stated = _outcome_codebook(column, declared), declared.types.get(name)
+        own = decode(codebook, column, "rating")
+        if stated in ("binary", "ordinal"):
+            own, rounded = _without_fractions(name, own, in_arms)
+            notes += rounded
+        notes += _order_notes(codebook, column)
+        kind, codebook = _kind(name, own[in_arms], stated), remember(codebook, column, own)
         scales.append(Scale(name, better, kind, column.variable.title, codebook))
-        oriented[:, at] = scales[-1].orient(values)
-    return Outcomes(tuple(scales), oriented)
+        values[:, at] = own
+    scales, far = _fenced(scales, values), []
+    for scale, column, own in zip(scales, columns, values.T, strict=True):
+        far.append(far_values(column, np.where(in_arms, own, np.nan), scale.codebook.fences))
+        own[:] = scale.orient(own)
+    return Outcomes(tuple(scales), values, (*notes, *far_notes(far)))
+
+# %% ../../nbs/data/variables.ipynb #c1cedbcf
+def _baseline_fences(item: Scale, values: Floats, trusted: bool) -> tuple[float, float]:
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    common = distinct[counts > (0 if trusted else 2)].tolist()
+    own = fences(values, trusted) if item.kind == "continuous" and distinct.size > 1 else common
+    ends = [*item.codebook.fences, *own]
+    return min(ends), max(ends)
 
 # %% ../../nbs/data/variables.ipynb #f8efdaba
 def baseline_scale(table: Table, name: str, item: Scale, declared: Declarations) -> Scale:
     """The scale of a baseline column, with the direction and the numbering of its item."""
-    column, theirs = declared.column(table, name), item.codebook
+    theirs = item.codebook
+    column = declared.column(table, name, "level" if theirs.closed else "rating")
     known = {folded(answer.spellings[0]) for answer in theirs.answers}
     has_words = np.isnan(column.numbers).any()
     shares_labels = known >= {folded(words[0]) for words in column.words.values()}
@@ -149,22 +234,24 @@ def baseline_scale(table: Table, name: str, item: Scale, declared: Declarations)
         )
     codebook = replace(codebook, trusted=theirs.trusted, extremes=theirs.extremes)
     codebook = declared.trust(codebook, name)
-    values = np.append(decode(codebook, column, "rating"), theirs.extremes)
-    codebook = remember(codebook, column, values)
+    values = decode(codebook, column, "rating")
+    codebook = remember(codebook, column, np.append(values, theirs.extremes))
+    codebook = replace(codebook, fences=_baseline_fences(item, values, codebook.trusted == "all"))
     return replace(item, name=name, title=column.variable.title, codebook=codebook)
 
 # %% ../../nbs/data/variables.ipynb #61cb6a46
 def _category(column: Column, stated: bool) -> Covariate:
     name = column.name
     if not stated and not column.nominal and (at := _first_words(column)) is not None:
+        _refuse_dates(column)
         raise DriftError(
             f"{column.holds(at)} among numbers. {missing_remedy(column, column.spellings(at)[:1])} "
-            f"""If the column holds categories, use `types={{"{name}": "nominal"}}` / """
-            f"`--types '{name}:nominal'`."
+            f"If the column holds categories, use {remedy('types', {name: 'nominal'})}."
         )
     people = int((column.positions >= 0).sum())
     distinct = len({folded(column.spellings(at)[0]) for at in range(column.numbers.size)})
     if distinct > min(200, max(8, people / 3)):
+        _refuse_dates(column)
         raise DriftError(
             f"Covariate '{name}' has {distinct} different values among {people} people, like an ID "
             f"or free text ('{column.spellings(0)[0]}', ...). Leave it out, group its values, or "
@@ -174,48 +261,93 @@ def _category(column: Column, stated: bool) -> Covariate:
     labels = tuple(answer.spellings[0] for answer in codebook.answers)
     return Covariate(name, labels, codebook, title=column.variable.title)
 
+# %% ../../nbs/data/variables.ipynb #4d4b22ed
+def _category_notes(
+    table: Table, column: Column, levels: list[str], stated: bool
+) -> Iterator[Note]:
+    name = column.name
+    if merged := sorted({column.spellings(at)[0] for at in range(column.numbers.size)} - {*levels}):
+        message = f"In '{name}', letter case was ignored to match {name_some(merged)} to a level."
+        yield Note("info", "covariates", message)
+    amounts = len(levels) > 5 and len({re.sub(r"\d[\d.,]*", "0", text) for text in levels}) == 1
+    if not stated and (column.dates or (amounts and re.match(r"\W*\d", levels[0]))):
+        message = (
+            f"'{name}' holds {'dates' if column.dates else 'amounts'} such as '{levels[0]}', "
+            f"read as {len(levels)} unordered categories. For a trend, write plain numbers."
+        )
+        yield Note("warning", "covariates", message)
+    codes = levels and all(re.fullmatch("[A-Z]{2,5}", level) for level in levels)
+    if codes and "na" not in column.missing.words and table.cells(name).isin(["NA"]).any():
+        message = (
+            f"In '{name}', 'NA' was read as missing. If it is a level, use "
+            f"{remedy('levels', {name: [*levels, 'NA']})} and {remedy('types', {name: 'nominal'})}."
+        )
+        yield Note("warning", "covariates", message)
+
+# %% ../../nbs/data/variables.ipynb #aa4d51a6
+def _covariate_column(table: Table, name: str, declared: Declarations) -> Column:
+    kind = declared.types.get(name)
+    marks = [folded(level) for level in declared.levels.get(name, ())]
+    kept = [
+        mark for mark in marks if Missing().has_text(mark) and (kind == "nominal" or mark == "na")
+    ]
+    literal = declared.column(table, name, "level", tuple(kept))
+    if (
+        kind == "nominal"
+        or (kind is None and literal.nominal)
+        or not np.isnan(literal.numbers).any()
+    ):
+        return literal
+    return declared.column(table, name, "rating" if kind == "ordinal" else "number", tuple(kept))
+
 # %% ../../nbs/data/variables.ipynb #131cff7a
 def learn_covariate(
     table: Table, name: str, declared: Declarations
 ) -> tuple[Covariate, list[Note]]:
     """Decide how a covariate is read, with a note on anything that the user should check."""
-    column, kind = declared.column(table, name), declared.types.get(name)
-    levels = declared.levels.get(name)
+    column, kind = _covariate_column(table, name, declared), declared.types.get(name)
+    levels, title = declared.levels.get(name), column.variable.title
     nominal = kind == "nominal" or (column.nominal and kind is None and levels is None)
     codebook = None if nominal and levels is None else ordered_codebook(column, levels)
     if codebook is None and kind in ("continuous", "ordinal"):
         codebook = _outcome_codebook(column, declared)
     if codebook is None:
         covariate = _category(column, stated=kind == "nominal")
-        spellings = {column.spellings(at)[0] for at in range(column.numbers.size)}
-        merged = sorted(spellings - set(covariate.levels or ()))
-        message = f"In '{name}', letter case was ignored to match {name_some(merged)} to a level."
-        return covariate, [Note("info", "covariates", message)] if merged else []
+        found = list(covariate.levels or ())
+        return covariate, list(_category_notes(table, column, found, stated=kind == "nominal"))
     if nominal:
         labels = tuple(answer.spellings[0] for answer in codebook.answers)
-        codebook = replace(codebook, missing=column.missing)
-        return Covariate(name, labels, codebook, title=column.variable.title), []
+        return Covariate(name, labels, replace(codebook, missing=column.missing), title=title), []
     codebook = declared.trust(codebook, name)
     values = decode(codebook, column, "number")
     distinct = np.unique(values[~np.isnan(values)]).size
     two_valued = distinct == 2 and not codebook.closed and kind not in ("continuous", "ordinal")
-    codebook = remember(codebook, column, values)
-    return Covariate(name, None, codebook, two_valued, column.variable.title), []
+    codebook = replace(codebook, fences=fences(values, trusted=codebook.trusted == "all"))
+    return Covariate(name, None, remember(codebook, column, values), two_valued, title), []
 
-# %% ../../nbs/data/variables.ipynb #8960630b
+# %% ../../nbs/data/variables.ipynb #b464345a
 def labelled_numbers(covariates: list[Covariate], declared: Declarations) -> list[Note]:
-    """A note on covariates whose labelled codes were read as numbers without being declared so."""
-    names = [
-        covariate.name
-        for covariate in covariates
-        if len(covariate.codebook.answers) > 2
-        and not covariate.codebook.closed
-        and covariate.name not in declared.types
-    ]
-    if not names:
-        return []
-    message = (
-        f"The labelled codes of {name_some(names)} are used as numbers. For categories with no "
-        f"""order, use `types={{"{names[0]}": "nominal"}}` / `--types '{names[0]}:nominal'`."""
-    )
-    return [Note("info", "covariates", message)]
+    """Notes on covariates whose labels were read as numbers without being declared so."""
+    plain, notes = [], []
+    for covariate in covariates:
+        name, codebook = covariate.name, covariate.codebook
+        labels = [answer.spellings[0] for answer in codebook.answers]
+        if covariate.levels or len(labels) < 3 or name in declared.types:
+            continue
+        if name in declared.levels and not codebook.missing.kept:
+            continue
+        if is_alphabetical(labels) or (codebook.closed and not is_graded(labels)):
+            message = (
+                f"'{name}' is used as a number that rises in the order {name_some(labels)}. For "
+                f"categories with no order, use {remedy('types', {name: 'nominal'})}."
+            )
+            notes.append(Note("warning", "covariates", message))
+        else:
+            plain.append(name)
+    if plain:
+        message = (
+            f"The labelled codes of {name_some(plain)} are used as numbers. For categories with no "
+            f"order, use {remedy('types', {plain[0]: 'nominal'})}."
+        )
+        notes.append(Note("info", "covariates", message))
+    return notes

@@ -161,7 +161,7 @@ def test_numeric_labels_are_the_values_and_make_an_arm_ambiguous(frame, read, tm
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password"), (b"\x1f\x8b\x08", "compressed")],
+    [(b"\xd0\xcf\x11\xe0\xa1\xb1", "password"), (b"\x1f\x8b\x08", "compressed")],
 )
 def test_other_formats_are_named(read, tmp_path, content, message):
     (tmp_path / "trial.xls").write_bytes(content)

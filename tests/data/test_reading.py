@@ -384,7 +384,7 @@ def test_people_at_the_floor_and_ceiling_are_counted(frame, read):
 def test_doubtful_items_are_warned_of(frame, read):
     frame.loc[0, ["q1", "q2"]] = [1.5, -1]
     warnings = said(read(frame.assign(q_total=frame["q3"])), "warning")
-    assert "fractional answers (see `types`): 'q1'" in warnings
+    assert "fractional answers: 'q1'" in warnings
     assert "--missing=-1`: 'q2'" in warnings
     assert "'q_total' may be a total" in warnings
 

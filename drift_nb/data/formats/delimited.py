@@ -9,16 +9,18 @@ __all__ = ['read_delimited']
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
+from .cells import written
 from .encodings import detect_encoding
+from .headers import HEADER_ROWS, Header, find_header, table_from_grid
 from .limits import CHUNK_BYTES, MAX_COLUMNS, check_shape
-from .table import HEADER_ROWS, Request, Table, find_header, table_from_grid
+from .table import Request, Table
 from ...errors import DriftError
 
 # %% ../../../nbs/data/formats/delimited.ipynb #28884183
@@ -37,8 +39,8 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
             yield line.lstrip("\ufeff").rstrip("\x1a")
 
 # %% ../../../nbs/data/formats/delimited.ipynb #5b0a91fe
-def _layout(path: Path, encoding: str, wanted: tuple[str, ...]) -> tuple[str, int]:
-    """The delimiter, and the number of records above the header."""
+def _layout(path: Path, encoding: str, wanted: tuple[str, ...]) -> tuple[str, Header]:
+    """The delimiter and the header."""
     head, size = [], 0
     for line in islice(_lines(path, encoding), HEADER_ROWS):
         head.append(line)
@@ -47,18 +49,19 @@ def _layout(path: Path, encoding: str, wanted: tuple[str, ...]) -> tuple[str, in
     if not "".join(head).strip():
         raise DriftError(f"'{path.name}' is empty. Export the data again.")
     stated = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)
-    merits = {}
+    merits, headers = {}, {}
     for delimiter in stated[1] if stated else _DELIMITERS:
         try:
             rows = list(csv.reader(head, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             continue
-        header, found = find_header([[], *rows[1:]] if stated else rows, wanted)
-        width = len(rows[header])
-        below = [len(row) for row in rows[header + 1 :] if row]
+        header = headers[delimiter] = find_header([[], *rows[1:]] if stated else rows, wanted)
+        width = len(header.names)
+        below = [len(row) for row in rows[header.position + 1 :] if row]
         regular = width > 1 and 2 * below.count(width) >= len(below)
-        merits[delimiter, header] = (found, regular, width)
-    return max(merits, key=lambda layout: merits[layout], default=(",", 0))
+        merits[delimiter] = (header.found, regular, width)
+    best = max(merits, key=lambda delimiter: merits[delimiter], default=",")
+    return best, headers.get(best, Header(0, head[0].split(best), 0))
 
 # %% ../../../nbs/data/formats/delimited.ipynb #25c9565e
 def _records(path: Path, encoding: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -94,12 +97,14 @@ def _holds_rows(record: list[str], delimiter: str) -> bool:
 
 # %% ../../../nbs/data/formats/delimited.ipynb #19f99aff
 def _body(
-    name: str, header: list[str], records: Iterator[tuple[int, list[str]]]
+    name: str, header: Sequence[object], records: Iterator[tuple[int, list[str]]]
 ) -> Iterator[tuple[int, list[str]]]:
     """The records under the header, each cut or padded to its width."""
     width, usual = len(header), None
-    named = max((at + 1 for at, title in enumerate(header) if title.strip()), default=0)
+    named = max((at + 1 for at, title in enumerate(header) if written(title)), default=0)
     for line, record in records:
+        if width > 1 and len(record) == 1 and re.fullmatch(r"\W*|(# |```).*", record[0]):
+            record = []  # A rule, a comment or a code fence.
         if any(cell.strip() for cell in record[1:]):
             usual = usual or len(record)
             spills = any(cell.strip() for cell in record[width:])
@@ -125,13 +130,15 @@ def read_delimited(path: Path, request: Request) -> Table:
     """Read a CSV or TSV file, keeping every cell as text."""
     name = f"'{path.name}'"
     encoding, notes = detect_encoding(path, request.encoding)
-    delimiter, above = _layout(path, encoding, request.columns)
-    records = islice(_records(path, encoding, delimiter), above, None)
-    header_line, header = next(records)
-    check_shape(name, _count_lines(path, encoding) - header_line, len(header))
-    body, blocks = _body(name, header, records), []
-    while block := dict(islice(body, 1 + 500_000 // len(header))):
+    # A long text in a column that nobody asked for is no reason to stop.
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))
+    delimiter, header = _layout(path, encoding, request.columns)
+    records = islice(_records(path, encoding, delimiter), header.position, None)
+    (header_line, _), width = next(records), len(header.names)
+    check_shape(name, _count_lines(path, encoding) - header_line, width)
+    body, blocks = _body(name, header.names, records), []
+    while block := dict(islice(body, 1 + 500_000 // width)):
         blocks.append(pd.DataFrame(list(block.values()), index=list(block), dtype="str"))
-    cells = pd.concat(blocks) if blocks else pd.DataFrame(columns=range(len(header)))
+    cells = pd.concat(blocks) if blocks else pd.DataFrame(columns=range(width))
     table = table_from_grid(name, header, cells)
     return replace(table, delimiter=delimiter, notes=notes + table.notes)
