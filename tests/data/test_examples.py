@@ -7,7 +7,14 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pooch
 import pytest
 
-from drift_nb.data.examples import Dataset, fetch, load_bouldering, load_caffeine
+from drift_nb.data.examples import (
+    Dataset,
+    fetch,
+    fetch_cdisc_pilot,
+    load_bouldering,
+    load_caffeine,
+    load_cognitive_training,
+)
 from drift_nb.errors import DriftError
 
 CONTENT = b"arm,sad\n1,2\n"
@@ -69,3 +76,16 @@ def test_the_caffeine_sample_has_one_row_for_each_person(real_file):
     frame = load_caffeine()
     assert frame["arm"].value_counts().to_dict() == {"placebo": 784, "caffeine": 778}
     assert frame["id"].is_unique
+
+
+def test_the_training_trial_keeps_the_controls_who_trained(real_file):
+    real_file("cognitive_training.csv")
+    frame = load_cognitive_training()
+    assert frame["arm"].value_counts().to_dict() == {"training": 2667, "crosswords": 2378}
+    assert frame.loc[frame["exclude"] == 1, "arm"].tolist() == ["crosswords"] * 330
+    assert "CC BY 4.0" in frame.attrs["credit"]
+
+
+def test_the_cdisc_files_come_with_the_items_first(real_file):
+    files = [real_file(name) for name in ("adam_adqsadas.rda", "adqscibc.xpt", "adsl.xpt")]
+    assert [path.resolve() for path in fetch_cdisc_pilot()] == files
