@@ -32,12 +32,13 @@ from drift_nb.model.advice import (
 )
 from .description import Description
 from .evidence import Evidence
+from .headline import Headline, headline
 from .options import Options
 from .patient_tables import ROLES, PatientTables
 from .readout import Readout, mean_and_limits, summarised
 from .rule import NO_DRAWS, Recommender, Rows, labels
 from .saving import read_model, write_model
-from .summary import Summary
+from .summary import Summary, summarise
 from .value_table import tail_of
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class DriftFit(Recommender):
     readout: Readout | None = None
     _estimate: "Estimate | None" = None
     _saved_classes: dict[str, int] = field(default_factory=dict)
+    _saved_headline: Headline | None = None
 
     @property
     def is_bayesian(self) -> bool:
@@ -95,9 +97,7 @@ class DriftFit(Recommender):
 
     def summary(self) -> Summary:
         """The findings, the domains and the warnings, to print or display."""
-        return Summary(
-            self.name, self.treated, self.control, self.description, self._classes, self.evidence
-        )
+        return summarise(self, self._headline, self._classes)
 
     def advice(self, data: Rows, priorities: Priorities | None = None) -> pd.Series:
         """For each row an arm, "trade-off", "unclear" or, for the paper's fit, "unchecked".
@@ -222,6 +222,10 @@ class DriftFit(Recommender):
         return PatientTables(self.rule, self.readout, self.arms, self.domain_names)
 
     @cached_property
+    def _headline(self) -> Headline | None:
+        return self._saved_headline if self._estimate is None else headline(self)
+
+    @cached_property
     def _classes(self) -> dict[str, int]:
         if self._estimate is None or not self.has_ranges:
             return self._saved_classes
@@ -275,14 +279,21 @@ def _advise(
 def saved_parts(fit: DriftFit) -> dict[str, Any]:
     """The parts of a fit that a model file holds."""
     names = ("name", "schema", "arms", "rule", "description", "evidence", "readout")
-    return {name: getattr(fit, name) for name in names} | {"classes": fit._classes}
+    return {name: getattr(fit, name) for name in names} | {
+        "classes": fit._classes,
+        "headline": fit._headline,
+    }
 
 
 def load(path: str | PathLike[str]) -> DriftFit:
     """Read a model that `DriftFit.save` or `drift fit` wrote. No code in the file is run."""
     try:
         parts = read_model(Path(path))
-        fit = DriftFit(_saved_classes=parts.pop("classes"), **parts)
+        fit = DriftFit(
+            _saved_classes=parts.pop("classes"),
+            _saved_headline=parts.pop("headline", None),
+            **parts,
+        )
         covariates, baseline = (
             np.full((1, len(part)), np.nan) for part in (fit.schema.covariates, fit.schema.baseline)
         )

@@ -31,6 +31,7 @@ from ..measurement.marginal import Marginal
 from .codec import Codec
 from .description import Description, Domain, Driver
 from .evidence import EffectTests, Evidence, ItemCheck, Refits, Verdict
+from .headline import Headline
 from .outputs import write_files
 from .readout import Readout
 from .rule import BaselineDomains, EffectDraws, Rule
@@ -44,7 +45,7 @@ _RECORDS: tuple[type, ...] = (
     *(Schema, Scale, Covariate, Codebook, Answer, Missing, ItemCoding, CovariateCoding, Term),
     *(Squared, Logistic, CumulativeLogit, AdjacentCategory, ItemParameters, Cjmle, Marginal),
     *(Rule, BaselineDomains, LinearEffects, RegressorEffects, EffectDraws, Readout),
-    *(Description, Domain, Driver, FactorChoice, Radius, Note),
+    *(Description, Domain, Driver, FactorChoice, Radius, Note, Headline),
     *(Evidence, Verdict, Refits, EffectTests, ValueTable, ItemCheck),
 )
 _CODEC = Codec({record.__name__: record for record in _RECORDS})

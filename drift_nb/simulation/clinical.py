@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from ..arrays import Floats
 from ..data.reading import read_trial
@@ -45,6 +45,20 @@ class ClinicalTrial:
     factor_effects: Floats  # (N, A, K), against the control
     loadings: Floats  # (J + 1, K), of the items and then the GEO
     external_loadings: Floats  # (T, K), of outcomes that nobody measured
+    prognosis: Floats  # (N, K), M'x
+    cuts: tuple[Floats, ...]  # of each item and then the GEO
+
+    def true_points(self) -> Floats:
+        """Each arm's true effect in points on the items and then the GEO, (N, A, J + 1)."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+        points = []
+        for loading, cuts in zip(self.loadings, self.cuts, strict=True):
+            spread = np.sqrt(0.4 * loading.sum() ** 2 + 0.6 * loading @ loading)
+            means = (self.prognosis[:, None] + self.factor_effects) @ loading
+            passed = expit(means[:, :, None, None] + spread * nodes - cuts[:, None])
+            points.append(passed.sum(axis=2) @ weights / weights.sum())
+        expected = np.stack(points, axis=2)
+        return expected - expected[:, :1]
 
     def trial(self, **changes: Any) -> Trial:
         """The observed data, ready to fit. `changes` replace arguments of `read_trial`."""
@@ -71,11 +85,14 @@ def _noise(n_rows: int, n_factors: int, rng: np.random.Generator) -> Floats:
     return np.sqrt(0.4) * shared + np.sqrt(0.6) * own
 
 
-def _answers(factors: Floats, loadings: Floats, rng: np.random.Generator) -> pd.DataFrame:
+def _answers(
+    factors: Floats, loadings: Floats, rng: np.random.Generator
+) -> tuple[pd.DataFrame, tuple[Floats, ...]]:
     noisy = factors @ loadings.T + rng.logistic(size=(len(factors), len(loadings)))
-    items = np.digitize(noisy[:, :-1] + rng.uniform(-0.7, 0.7, len(loadings) - 1), [-1.7, 0, 1.7])
-    frame = pd.DataFrame(items).rename(columns=lambda item: f"y{item + 1}")
-    return frame.assign(geo=np.digitize(noisy[:, -1], [-2.7, -0.9, 0.9, 2.7]))
+    shifts = rng.uniform(-0.7, 0.7, (len(loadings) - 1, 1))
+    cuts = (*(np.array([-1.7, 0, 1.7]) - shifts), np.array([-2.7, -0.9, 0.9, 2.7]))
+    names = [*(f"y{item + 1}" for item in range(len(shifts))), "geo"]
+    return pd.DataFrame(dict(zip(names, map(np.digitize, noisy.T, cuts), strict=True))), cuts
 
 # %% ../../nbs/simulation/clinical.ipynb #e29b7741
 def simulate_clinic(clinic: Clinic, rng: np.random.Generator) -> ClinicalTrial:
@@ -94,11 +111,14 @@ def simulate_clinic(clinic: Clinic, rng: np.random.Generator) -> ClinicalTrial:
         noise = np.sqrt(1 - clinic.intraclass) * noise + np.sqrt(clinic.intraclass) * common
     terms = np.column_stack([np.ones(n_people), np.sign(x) if clinic.step else x])
     effects = np.einsum("nj,ajk->nak", terms, matrices)
-    factors = 0.4 * x @ np.eye(n_terms - 1, n_factors) + effects[np.arange(n_people), arm] + noise
+    prognosis = 0.4 * x @ np.eye(n_terms - 1, n_factors)
+    factors = prognosis + effects[np.arange(n_people), arm] + noise
     loadings = np.vstack([_loadings(clinic.items, clinic.loading, rng), clinic.geo])
     arms = ("control", "treated") if n_arms == 2 else ("control", *"ABCDEFGHIJKL"[: n_arms - 1])
     covariates = pd.DataFrame(x).rename(columns=lambda column: f"x{column + 1}")
-    frame = covariates.join(_answers(factors, loadings, rng))
-    frame = frame.assign(arm=np.array(arms)[arm], **columns)
+    answers, cuts = _answers(factors, loadings, rng)
+    frame = covariates.join(answers).assign(arm=np.array(arms)[arm], **columns)
     external = _loadings((20,) * n_factors, clinic.loading, rng)
-    return ClinicalTrial(frame, arms, chances, factors, effects, loadings, external)
+    return ClinicalTrial(
+        frame, arms, chances, factors, effects, loadings, external, prognosis, cuts
+    )

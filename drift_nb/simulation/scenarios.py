@@ -28,6 +28,7 @@ class Scenario:
     n_factors: int  # that the methods are told to use
     measured: Floats  # (N, A, J + 1), on the items and then the GEO
     held_out: Floats  # (N, A, T)
+    drawn: ClinicalTrial | None = None  # the whole truth, for an ordinary trial
 
 
 def _scenario(
@@ -45,7 +46,7 @@ def _scenario(
 def scenario_of(drawn: ClinicalTrial) -> Scenario:
     """The scenario of an ordinary trial."""
     truth = drawn.factors, drawn.factor_effects, drawn.loadings, drawn.external_loadings
-    return _scenario(drawn.trial(), *truth)
+    return replace(_scenario(drawn.trial(), *truth), drawn=drawn)
 
 # %% ../../nbs/simulation/scenarios.ipynb #eec41189
 def _ordinary(clinic: Clinic, spare: int, n_people: int, rng: np.random.Generator) -> Scenario:

@@ -5,25 +5,28 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from drift_nb import Drift, read_trial
+from drift_nb import BayesDrift, Drift, read_trial
 
 VARIANTS = {
-    "cjmle": ({}, True),
-    "marginal": ({"measurement": "marginal"}, True),
-    "cjmle without a GEO": ({}, False),
-    "marginal without a GEO": ({"measurement": "marginal"}, False),
-    "dr": ({"learner": "dr"}, True),
+    "cjmle": (Drift(4), True),
+    "marginal": (Drift(4, measurement="marginal"), True),
+    "cjmle without a GEO": (Drift(4), False),
+    "marginal without a GEO": (Drift(4, measurement="marginal"), False),
+    "dr": (Drift(4, learner="dr"), True),
+    "bayes": (BayesDrift(4), True),
+    "bayes without a GEO": (BayesDrift(4), False),
+    "bayes with dr": (BayesDrift(4, learner="dr"), True),
 }
 
 
 @pytest.fixture(scope="module", params=VARIANTS)
 def scores(request, embarc):
     """The scores of the simulated trial's people, after changing its table or its roles."""
-    options, has_geo = VARIANTS[request.param]
+    method, has_geo = VARIANTS[request.param]
     roles = embarc.trial().roles | ({} if has_geo else {"geo": None})
 
     def after(frame=embarc.frame, **changes):
-        fit = Drift(n_factors=4, **options).fit(read_trial(frame, **roles | changes))
+        fit = method.fit(read_trial(frame, **roles | changes))
         return fit.score(frame).sort_index()
 
     after.unchanged, after.roles = after(), roles
@@ -63,11 +66,15 @@ def test_the_unit_of_a_covariate_does_not_matter(scores, embarc):
     same(scores(embarc.frame.assign(age=5000 - 365.25 * embarc.frame["age"])), scores.unchanged)
 
 
-@pytest.mark.parametrize("measurement", ["cjmle", "marginal"])
+@pytest.mark.parametrize(
+    "method",
+    [Drift(2), Drift(2, measurement="marginal"), BayesDrift(2)],
+    ids=["cjmle", "marginal", "bayes"],
+)
 @pytest.mark.parametrize("has_geo", [True, False])
 @pytest.mark.parametrize("keying", ["higher", "lower", "mixed"])
 @pytest.mark.parametrize("better", ["drug", "placebo"])
-def test_an_arm_that_is_better_for_everyone_is_recommended(measurement, has_geo, keying, better):
+def test_an_arm_that_is_better_for_everyone_is_recommended(method, has_geo, keying, better):
     rng = np.random.default_rng(0)
     x, arm = rng.uniform(-1, 1, (400, 2)), rng.choice(["drug", "placebo"], 400)
     factors = (arm == better)[:, None] * (1.5 + 0.4 * x) + rng.normal(size=(400, 2)) - 0.75
@@ -81,7 +88,7 @@ def test_an_arm_that_is_better_for_everyone_is_recommended(measurement, has_geo,
     geo = {"rating": items.pop("rating")}
     arms = {"treatment": "arm", "treated": "drug", "control": "placebo"}
     trial = read_trial(frame, **arms, items=items, geo=geo if has_geo else None, covariates="x*")
-    fit = Drift(n_factors=2, measurement=measurement).fit(trial)
+    fit = method.fit(trial)
     for rule in (fit, *fit.comparators().values()):
         assert set(rule.recommend(frame)) == {better}, rule.name
 
