@@ -102,7 +102,8 @@ def best_trees(
         if not is_split:
             return _arm(sides[side, first])
         own = inner[side, first]
-        return Fork(*asked[second[side, first]], _arm(own), _arm(sides[side, first] - own))
+        covariate, question = asked[second[side, first]]
+        return Fork(covariate, question, _arm(own), _arm(sides[side, first] - own))
 
     for shapes in _SHAPES[: 2 * depth - 1]:
         totals = np.concatenate([worth[left, 0] + worth[right, 1] for left, right in shapes])

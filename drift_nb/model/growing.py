@@ -17,7 +17,7 @@ from ..arrays import Floats, Mask
 from ..effects.basis import with_intercept
 from ..errors import DriftError
 from ..maximin.tree_search import Binned, Fork, best_trees
-from ..measurement.compiled.compilation import one_blas_thread
+from ..measurement.backend import one_blas_thread
 from .advice import SURE, TRADE_OFF, UNCLEAR
 from .pipeline import Estimate, with_draws
 from .questions import ItemSum, Question, level_questions, threshold_questions

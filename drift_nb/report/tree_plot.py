@@ -22,6 +22,7 @@ _LETTERS = 26  # that fit across one leaf
 
 
 def _wrapped(text: str, n_leaves: int) -> str:
+    text = text.replace("(or missing)", "(or\N{NO-BREAK SPACE}missing)")
     return textwrap.fill(text, _LETTERS * n_leaves, max_lines=3, placeholder=" …")
 
 
@@ -37,9 +38,9 @@ def _draw_leaf(ax: Axes, tree: Tree, leaf: Leaf) -> None:
     ax.axvline(0, color=PALETTE["grey"], linewidth=0.8)
     for at, (effect, lower, upper) in enumerate(leaf.effects.transpose(0, 2, 1)):
         heights = np.arange(n_domains) + offsets[at]
-        ax.hlines(heights, lower, upper, color=f"C{at}")
-        label = shortened(tree.fit.arms[at + 1])
-        ax.plot(effect, heights, "osD^v<>PX"[at % 9], color=f"C{at}", markersize=5, label=label)
+        colour, label = list(PALETTE.values())[at % len(PALETTE)], shortened(tree.fit.arms[at + 1])
+        ax.hlines(heights, lower, upper, color=colour)
+        ax.plot(effect, heights, "osD^v<>PX"[at % 9], color=colour, markersize=5, label=label)
     ax.set_yticks(range(n_domains), map(shortened, tree.domain_names))
     ax.set_ylim(n_domains - 0.5, -0.5)
     title = f"{_wrapped(tree.heading(leaf), 1)}\n{leaf.n_people:,} people"
