@@ -90,8 +90,15 @@ website:
       - section: Our extensions
         contents:
           - section: BayesDrift
+            href: nbs/model/bayes.ipynb
             contents:
+              - nbs/measurement/working_scores.ipynb
+              - nbs/effects/sampling.ipynb
+              - nbs/effects/posterior.ipynb
               - nbs/maximin/directions.ipynb
+              - nbs/model/readout.ipynb
+              - nbs/model/advice.ipynb
+          - nbs/maximin/many_arms.ipynb
           - section: The tree
             contents:
               - nbs/model/questions.ipynb
@@ -141,8 +148,8 @@ website:
       - section: Case studies
         contents:
           - nbs/studies/embarc.ipynb
-          - nbs/studies/bouldering.ipynb
           - nbs/studies/caffeine.ipynb
+          - nbs/studies/bouldering.ipynb
           - nbs/studies/geometry.ipynb
       - section: Appendix
         contents:
@@ -151,14 +158,17 @@ website:
             contents:
               - nbs/data/formats/files.ipynb
               - nbs/data/formats/table.ipynb
+              - nbs/data/formats/headers.ipynb
               - nbs/data/formats/cells.ipynb
               - nbs/data/formats/delimited.ipynb
               - nbs/data/formats/encodings.ipynb
               - nbs/data/formats/workbooks.ipynb
               - nbs/data/formats/workbook_size.ipynb
               - nbs/data/formats/statistical_files.ipynb
+              - nbs/data/formats/r_files.ipynb
+              - nbs/data/formats/frames.ipynb
+              - nbs/data/formats/checkboxes.ipynb
               - nbs/data/formats/limits.ipynb
-              - nbs/data/formats/remedies.ipynb
           - section: From a table to a trial
             contents:
               - nbs/data/reading.ipynb
@@ -171,6 +181,8 @@ website:
               - nbs/data/codebook.ipynb
               - nbs/data/variables.ipynb
               - nbs/data/missing_codes.ipynb
+              - nbs/data/wording.ipynb
+              - nbs/data/far_values.ipynb
               - nbs/data/diagnostics.ipynb
               - nbs/data/item_coding.ipynb
               - nbs/data/covariate_coding.ipynb
@@ -188,6 +200,10 @@ website:
               - nbs/model/rule.ipynb
               - nbs/model/result.ipynb
               - nbs/model/description.ipynb
+              - nbs/model/describing.ipynb
+              - nbs/model/uncertainty.ipynb
+              - nbs/model/curves.ipynb
+              - nbs/model/patient_tables.ipynb
               - nbs/model/diagnostics.ipynb
               - nbs/model/external.ipynb
               - nbs/model/value_table.ipynb
@@ -222,6 +238,7 @@ website:
               - nbs/report/rule_plots.ipynb
               - nbs/report/evidence_plots.ipynb
               - nbs/report/check_plots.ipynb
+              - nbs/report/paper_exhibits.ipynb
               - nbs/report/template.ipynb
               - nbs/report/page.ipynb
               - nbs/report/results.ipynb
