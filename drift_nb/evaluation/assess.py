@@ -7,31 +7,38 @@ __all__ = ['assess']
 
 # %% ../../nbs/evaluation/assess.ipynb #c0aff61f
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
 
+from ..arrays import Floats
 from ..data.trial import Trial
-from ..effects.folds import unit_strata
-from ..errors import DriftError, Note, name_some
-from .bootstrap import bootstrap, units_of
+from ..effects.assignment import assignment_of
+from ..effects.balance import check_balance
+from ..effects.clusters import count_clusters
+from ..effects.propensity import arm_chances
+from ..errors import DriftError, Note, name_some, spoken
+from .bootstrap import bootstrap
 from .effect_tests import effect_tests
 from .runner import Execution
+from .tipping import tipping_points
 from .value import cross_fit, value_table
+from .verdict import count_confident, judge
 from ..measurement.invariance import check_invariance
-from ..model.evidence import Evidence, ItemCheck, judge
+from ..model.evidence import Evidence, ItemCheck, Refits, TippingPoint, Verdict
+from ..model.options import is_observational
 from ..model.pipeline import Estimate
 from ..model.result import DriftFit
 
 _FEWEST_REFITS = 19  # the fewest that can give a 90% interval
-_FEW_CLUSTERS = 20
+_FEW_CLUSTERS = 10  # in an arm
+_BATCH = 2000  # patients whose draws are held at once
 
 # %% ../../nbs/evaluation/assess.ipynb #fe2e8068
 def _check(fit: DriftFit, trial: Trial, refits: int) -> None:
     if not (isinstance(fit, DriftFit) and isinstance(trial, Trial)):
-        raise DriftError(
-            "`assess` takes the result of `Drift.fit`, then the trial that was fitted."
-        )
+        raise DriftError("`assess` takes the result of `fit`, then the trial that was fitted.")
     if not isinstance(refits, Integral) or refits < _FEWEST_REFITS:
         raise DriftError(f"refits is {refits!r}; give a whole number of at least {_FEWEST_REFITS}.")
     given, fitted = _contents(trial.take(trial.analysed)), _contents(fit.estimate.trial)
@@ -45,30 +52,36 @@ def _contents(trial: Trial) -> list[np.ndarray]:
     return [np.empty(0) if p is None else p for p in [*parts, trial.clusters, trial.propensity]]
 
 # %% ../../nbs/evaluation/assess.ipynb #e56b04ce
-def _cluster_notes(trial: Trial) -> tuple[Note, ...]:
+def _clusters(trial: Trial) -> tuple[tuple[int, ...], tuple[Note, ...]]:
     if trial.clusters is None:
-        return ()
-    control, treated, both = np.bincount(unit_strata(trial.arm, units_of(trial)), minlength=3)
-    if min(control, treated) + both < 2:
+        return (), ()
+    count = count_clusters(trial.arm, trial.clusters)
+    if not count.degrees_of_freedom:
         raise DriftError(
             "An arm lies within a single cluster, so its effect cannot be told from that cluster's "
-            "and no uncertainty can be measured. Check the cluster column."
+            "and no uncertainty can be measured. Check the cluster column: people who were treated "
+            "singly need a cluster each."
         )
-    count = control + treated + both
-    message = f"With only {count} clusters, intervals may be too narrow and tests are weak."
-    return (Note("warning", "clusters", message),) if count < _FEW_CLUSTERS else ()
+    arm = int(np.argmin(count.by_arm))
+    message = (
+        f"With only {count.counts[arm]} clusters in {spoken(trial.arms[arm])}, comparisons have "
+        f"{count.degrees_of_freedom:.1f} degrees of freedom, so intervals are wide and approximate."
+    )
+    few = round(count.by_arm[arm]) + 1 < _FEW_CLUSTERS
+    return count.counts, (Note("warning", "clusters", message),) if few else ()
 
 
 def _people_to_value(trial: Trial) -> tuple[Trial, tuple[Note, ...]]:
-    in_arms = trial.arm >= 0
-    known = True if trial.propensity is None else (trial.propensity > 0) & (trial.propensity < 1)
-    lost = np.count_nonzero(in_arms & ~np.asarray(known))
+    in_arms = trial.take(trial.arm >= 0)
+    known = (arm_chances(in_arms.arm, in_arms.propensity) > 0).all(axis=1)
+    lost = np.count_nonzero(~known)
     message = f"{lost} people with no answers and no usable propensity are left out of the values."
-    return trial.take(in_arms & known), (Note("info", "value", message),) if lost else ()
+    return in_arms.take(known), (Note("info", "value", message),) if lost else ()
 
 # %% ../../nbs/evaluation/assess.ipynb #98c6ccb0
 def _item_check(found: Estimate) -> tuple[ItemCheck, tuple[Note, ...]]:
-    items, design, n_factors = found.measured.items, found.measured.design, len(found.rule.weights)
+    items, design = found.measured.items, found.measured.design
+    n_factors = found.measured.factors.scores.shape[1]
     result = check_invariance(items.responses, items.losses, found.trial.arm, design, n_factors)
     check = ItemCheck(items.coding.names, result.statistics, result.adjusted_p_values)
     messages = []
@@ -83,24 +96,78 @@ def _item_check(found: Estimate) -> tuple[ItemCheck, tuple[Note, ...]]:
         messages.append("The factor model behind the item check did not converge.")
     return check, tuple(Note("warning", "item check", message) for message in messages)
 
+# %% ../../nbs/evaluation/assess.ipynb #1fd3fbca
+def _confident(found: Estimate, refits: Refits) -> Floats:
+    """The share of people who are recommended arm a, and surely over arm b."""
+    rule, n_people = found.rule, len(found.trial)
+    counts = np.zeros((refits.n_arms, refits.n_arms))
+    for rows in np.array_split(np.arange(n_people), -(-n_people // _BATCH)):
+        patients = found.trial.patients.take(rows)
+        draws = (
+            refits.utilities(patients)
+            if refits.count
+            else rule.utility_draws(rule.design(patients))
+        )
+        counts += count_confident(draws, rule.choice(patients))
+    return counts / n_people
+
+# %% ../../nbs/evaluation/assess.ipynb #e01852fc
+def _in_context(verdict: Verdict, found: Estimate, people: Trial, caveats: list[str]) -> Verdict:
+    design = found.rule.design(people.patients)
+    assignment = assignment_of(people.arm, people.propensity, people.clusters)
+    balance = check_balance(design, found.measured.coding.names, assignment)
+    if is_observational(people, found.options):
+        caveats = [
+            *caveats,
+            "This assumes that the covariates hold all that swayed the choice of arm.",
+        ]
+    elif balance.grave:
+        sentence = (
+            f"No verdict is given, because the arms do not look randomised. {balance.finding} "
+            "What seems an effect of treatment may come from who received it."
+        )
+        return Verdict("nothing", None, sentence, withheld=True)
+    elif balance.names:
+        caveats = [
+            *caveats,
+            f"{balance.finding} The analysis adjusts for this, but not for its cause.",
+        ]
+    return replace(verdict, sentence=" ".join(filter(None, [verdict.sentence, *caveats])))
+
+
+def _nearest(points: tuple[TippingPoint, ...]) -> str:
+    tipping = [(point.shift, point.sentence) for point in points if point.shift is not None]
+    return min(tipping)[1] if tipping else ""
+
 # %% ../../nbs/evaluation/assess.ipynb #5de34e12
 def assess(
     fit: DriftFit, trial: Trial, refits: int = 500, *, execution: Execution | None = None
 ) -> DriftFit:
     """A copy of `fit` with intervals, tests, out-of-sample values and a verdict attached.
 
-    `trial` is the one that was fitted. `execution` says where the refits run, by default on every
-    core; it does not change the result.
+    `trial` is the one that was fitted. `refits` counts bootstrap samples, of which `BayesDrift`
+    needs none. `execution` says where they run, by default on every core; it changes no result.
     """
     _check(fit, trial, refits)
-    found, notes = fit.estimate, _cluster_notes(fit.estimate.trial)
+    found, (clusters, notes) = fit.estimate, _clusters(fit.estimate.trial)
     seeds = np.random.SeedSequence(found.options.seed).generate_state(3).tolist()
     people, left_out = _people_to_value(trial)
-    value, value_notes = value_table(found, people, cross_fit(found, people, seeds[0], execution))
+    crossed = cross_fit(found, people, seeds[0], execution, fit.name)
+    value, exposures, value_notes = value_table(found, people, crossed)
     tests, test_notes = effect_tests(found, np.random.default_rng(seeds[1]))
     item_check, item_notes = _item_check(found)
-    rules, refit_notes = bootstrap(found, refits, seeds[2], execution)
-    patients, arms = found.trial.patients, (fit.control, fit.treated)
-    verdict = judge(tests, value, fit.rule.score(patients), rules.draws(patients), arms)
-    notes += refit_notes + test_notes + left_out + value_notes + item_notes
-    return replace(fit, evidence=Evidence(verdict, rules, tests, value, item_check, notes))
+    if fit.is_bayesian:
+        rules = Refits((), 0, n_arms=len(fit.arms))
+    else:
+        rules, refit_notes = bootstrap(found, refits, seeds[2], execution)
+        notes += refit_notes
+    notes += test_notes + left_out + value_notes + item_notes
+
+    verdict_of = partial(judge, tests, confident=_confident(found, rules))
+    n_missing = np.bincount(people.arm[~people.analysed], minlength=len(fit.arms)).tolist()
+    points, verdict = tipping_points(value, exposures, n_missing, verdict_of), verdict_of(value)
+    caveats = [tests.reason, "" if verdict.supports == "nothing" else _nearest(points)]
+    verdict = _in_context(verdict, found, people, caveats)
+    points = () if verdict.withheld else points
+    evidence = Evidence(verdict, rules, tests, value, item_check, notes, points, clusters)
+    return replace(fit, evidence=evidence)

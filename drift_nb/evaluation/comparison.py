@@ -7,18 +7,23 @@ __all__ = ['Comparison', 'compare']
 
 # %% ../../nbs/evaluation/comparison.ipynb #5a2755bd
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats
 from ..data.trial import Trial
 from ..errors import DriftError, Note, name_some
 from .metrics import agreement, simple_rules
-from ..model.comparators import comparator_rules
+from .value import rival_rules
 from ..model.external import external_loadings
+from ..model.options import Options
 from ..model.pipeline import Estimate, estimate
 from ..model.result import DriftFit
+from ..model.rule import Rule, by_arm
+from ..model.value_table import simple_policies
 
 # %% ../../nbs/evaluation/comparison.ipynb #ff96910d
 @dataclass(frozen=True, eq=False)
@@ -28,9 +33,10 @@ class Comparison:
     accuracy: pd.DataFrame
     correlation: pd.DataFrame
     gain: pd.DataFrame | None  # mean outcome less a coin flip's; only against true effects
-    treats: pd.Series  # the share of people whom each method treats
+    treats: pd.Series  # the share of people whom each method gives an arm other than the control
     has_rule: pd.Series
     notes: tuple[Note, ...]
+    shares: pd.DataFrame | None = None  # a row for each method: the share that it gives each arm
 
     @property
     def label(self) -> str:
@@ -59,7 +65,7 @@ class Comparison:
         return table.rename(columns=lambda rank: rank + 1).rename_axis(columns=self.label)
 
 # %% ../../nbs/evaluation/comparison.ipynb #57a73e14
-def _model_based_effects(fitted: Estimate, trial: Trial) -> tuple[pd.DataFrame, list[Note]]:
+def _model_based_effects(fitted: Estimate, trial: Trial) -> tuple[Floats, pd.Index, list[Note]]:
     same_answers = np.array_equal(trial.items.values, fitted.trial.items.values, equal_nan=True)
     if not (same_answers and np.array_equal(trial.arm, fitted.trial.arm)):
         raise DriftError("Without true effects, `compare` needs the trial that was fitted.")
@@ -74,23 +80,51 @@ def _model_based_effects(fitted: Estimate, trial: Trial) -> tuple[pd.DataFrame, 
             f"None of the external outcomes ({name_some(trial.external.names)}) can be regressed "
             "on the factors. Choose outcomes that vary and that more people answered."
         )
-    return pd.DataFrame(fitted.domain_effects) @ pd.DataFrame(loadings), list(notes)
+    weights = np.column_stack(list(loadings.values()))
+    effects = by_arm(fitted.domain_effects, len(weights))[:, 1:] @ weights
+    return effects, pd.Index(list(loadings)), list(notes)
 
-# %% ../../nbs/evaluation/comparison.ipynb #110baff9
-def _true_effects(truth: pd.DataFrame | ArrayLike, trial: Trial) -> pd.DataFrame:
+# %% ../../nbs/evaluation/comparison.ipynb #8cd264f7
+def _by_outcome(truth: Any, arms: tuple[str, ...]) -> tuple[Floats, pd.Index]:
+    if isinstance(truth, pd.DataFrame) and truth.columns.nlevels == 2 and len(arms) > 2:
+        outcomes = truth[arms[1]].columns
+        return np.stack([truth[arm][outcomes].to_numpy(float) for arm in arms[1:]], 1), outcomes
+    if np.ndim(truth) == 3:
+        return np.asarray(truth, dtype=float), pd.RangeIndex(np.shape(truth)[2])
+    table = pd.DataFrame(truth)
+    return table.to_numpy(float)[:, None], table.columns
+
+
+def _true_effects(truth: Any, trial: Trial, arms: tuple[str, ...]) -> tuple[Floats, pd.Index]:
+    layout = "arm but the control and each " * (len(arms) > 2)
+    refusal = DriftError(f"`truth` must be a table of numbers, a column for each {layout}outcome.")
     try:
-        table = pd.DataFrame(truth).astype(float)
-    except (TypeError, ValueError) as error:
-        raise DriftError(
-            "`truth` must be a table of numbers, a column for each outcome."
-        ) from error
+        effects, outcomes = _by_outcome(truth, arms)
+    except (TypeError, ValueError, KeyError) as error:
+        raise refusal from error
+    if effects.shape[1] != len(arms) - 1:
+        raise refusal
     labelled = isinstance(truth, pd.DataFrame | pd.Series)
-    if len(table) != len(trial) or (labelled and not table.index.equals(trial.patients.index)):
+    if len(effects) != len(trial) or (labelled and not truth.index.equals(trial.patients.index)):
         raise DriftError(
             f"`truth` must have the {len(trial)} rows of the trial, in the same order and with "
             "the same index."
         )
-    return table
+    return effects, outcomes
+
+# %% ../../nbs/evaluation/comparison.ipynb #c42f4023
+def _methods(fit: DriftFit) -> dict[str, Rule]:
+    fitted, options = fit.estimate, fit.options
+    rules, has_geo = rival_rules(fitted), fitted.trial.geo is not None
+    if fit.is_bayesian:
+        n_factors = fitted.measured.factors.scores.shape[1]
+        paper = Options(
+            n_factors, learner=options.learner, seed=options.seed, losses=options.losses
+        )
+        rules["DRIFT" if has_geo else "DRIFT_N"] = estimate(fitted.trial, paper).rule
+    elif has_geo:
+        rules["DRIFT_N"] = estimate(replace(fitted.trial, geo=None), options).rule
+    return rules | {fit.name: fit.rule}
 
 # %% ../../nbs/evaluation/comparison.ipynb #aa6a23c7
 def compare(
@@ -99,42 +133,39 @@ def compare(
     """Score every method on external outcomes.
 
     `truth` holds true effects, positive where they favour the treated arm, with a row for each row
-    of `trial` and a column for each outcome to score. Without it, the trial's external outcomes are
-    scored by in-sample, model-based agreement among the people analysed.
+    of `trial` and a column for each outcome to score. With more than two arms its columns have two
+    levels, arm and outcome, or it is an array of shape (N, A - 1, T). Without it, the trial's
+    external outcomes are scored by in-sample, model-based agreement among the people analysed.
     """
     if not (isinstance(fit, DriftFit) and isinstance(trial, Trial)):
-        raise DriftError("`compare` takes the result of `Drift.fit`, then that of `read_trial`.")
-    fitted = fit.estimate
+        raise DriftError("`compare` takes the result of `fit`, then that of `read_trial`.")
     if truth is None:
         trial = trial.take(trial.analysed)
-        effects, notes = _model_based_effects(fitted, trial)
+        effects, outcomes, notes = _model_based_effects(fit.estimate, trial)
     else:
-        effects, notes = _true_effects(truth, trial), []
+        (effects, outcomes), notes = _true_effects(truth, trial, fit.arms), []
 
-    rules = comparator_rules(fitted)
+    rules, patients = _methods(fit), fit.patients(trial)
     if "Original GEO" in rules:
-        notes += [note for note in rules["Original GEO"].effects.notes if note not in fitted.notes]
-    if fitted.trial.geo is not None:
-        rules["DRIFT_N"] = estimate(replace(fitted.trial, geo=None), fitted.options).rule
-    rules[fit.name] = fit.rule
-    patients = fit.patients(trial)
-    estimates = {name: rule.effect(patients) for name, rule in rules.items()}
-    scores = {name: agreement(values, effects) for name, values in estimates.items()}
-    scores |= simple_rules(effects)
-    treats = {name: float(np.mean(values > 0)) for name, values in estimates.items()}
-    treats |= {"Treat everyone": 1.0, "Treat no one": 0.0, "Coin flip": 0.5}
+        notes += [n for n in rules["Original GEO"].effects.notes if n not in fit.estimate.notes]
+    scores = {name: agreement(rule.effect(patients), effects) for name, rule in rules.items()}
+    scores |= simple_rules(effects, fit.arms)
+    given = [np.equal.outer(r.choice(patients), range(len(fit.arms))) for r in rules.values()]
+    chances = np.vstack([np.mean(given, axis=1), simple_policies(len(fit.arms))])
+    shares = pd.DataFrame(chances, list(scores), list(fit.arms))
     if ruleless := [name for name, score in scores.items() if not score.has_rule]:
         message = f"No rule from {name_some(ruleless)}: no arm is recommended, which scores 0."
         notes.append(Note("warning", "comparison", message))
 
     def table(part: str) -> pd.DataFrame:
-        return pd.DataFrame({name: getattr(s, part) for name, s in scores.items()}, effects.columns)
+        return pd.DataFrame({name: getattr(s, part) for name, s in scores.items()}, outcomes)
 
     return Comparison(
         accuracy=table("accuracy"),
         correlation=table("correlation"),
         gain=None if truth is None else table("gain"),
-        treats=pd.Series(treats),
+        treats=shares.iloc[:, 1:].sum(axis=1),
         has_rule=pd.Series({name: score.has_rule for name, score in scores.items()}),
         notes=tuple(notes),
+        shares=shares,
     )

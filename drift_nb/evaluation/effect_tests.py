@@ -6,39 +6,89 @@
 __all__ = ['effect_tests']
 
 # %% ../../nbs/evaluation/effect_tests.ipynb #8b431858
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..arrays import Floats
+from ..effects.assignment import assignment_of, least_p_value, units_are_alike
 from ..effects.basis import with_intercept
-from ..errors import Note
-from .permutation import assignment_of, permutation_p_value
-from ..measurement.compiled.compilation import one_blas_thread
+from ..effects.clusters import cluster_numbers, count_clusters
+from ..effects.propensity import own_chance
+from ..errors import Note, spoken
+from .cluster_tests import LEAST_DEGREES, ClusteredArms, cluster_p_value
+from .permutation import Focus, permutation_p_value
+from ..measurement.backend import one_blas_thread
 from ..measurement.marginal import Marginal
-from ..measurement.unequal_spreads import fit_spreads
+from ..measurement.unequal_spreads import SpreadFit, fit_spreads, one_spread
 from ..model.evidence import EffectTests
 from ..model.options import propensity_of
 from ..model.pipeline import Estimate
+from ..model.value_table import SIGNIFICANCE
+
+# %% ../../nbs/evaluation/effect_tests.ipynb #0012ea27
+@dataclass(frozen=True)
+class _NullFit:
+    people: SpreadFit
+    focus: Focus
+    outcomes: Floats  # the unweighted residuals of the total and, if there are several, the factors
+
+
+def _fit_null(found: Estimate, constant_effect: bool) -> _NullFit:
+    items, x, arm = found.measured.items, found.measured.design, found.trial.arm
+    indicators = np.eye(arm.max() + 1)[arm, 1:]
+    design = with_intercept(np.hstack([x, indicators]) if constant_effect else x)
+    fit = Marginal().fit(
+        items.responses, items.losses, found.measured.factors.scores.shape[1], design
+    )
+    groups = arm if constant_effect else np.zeros_like(arm)
+    people = (
+        fit_spreads(items.responses, fit, design, arm)
+        if constant_effect
+        else one_spread(fit, design)
+    )
+    total, spreads = fit.loadings.sum(axis=0), people.covariances[groups]
+    slopes = np.linalg.lstsq(design, people.prior_means @ total)[0][1 : 1 + x.shape[1]]
+    left = np.einsum("ikl,il->ik", spreads, people.residuals)
+    outcomes = np.column_stack([left @ total, left]) if len(total) > 1 else left
+    return _NullFit(people, Focus(spreads.mean(axis=0) @ total, x @ slopes), outcomes)
+
+# %% ../../nbs/evaluation/effect_tests.ipynb #593c9f9c
+def _too_few_clusters(found: Estimate) -> str:
+    count = count_clusters(found.trial.arm, found.trial.clusters)
+    arm = int(np.argmin(count.by_arm))
+    uneven = " of very unequal sizes" if count.counts[arm] > 2 else ""
+    reason = (
+        f"No valid test exists: {spoken(found.trial.arms[arm])} was given in only "
+        f"{count.counts[arm]} clusters{uneven}, too few to tell its effect from theirs."
+    )
+    return reason if count.by_arm[arm] < LEAST_DEGREES else ""
 
 # %% ../../nbs/evaluation/effect_tests.ipynb #b3b87e83
 def effect_tests(
     found: Estimate, rng: np.random.Generator, permutations: int = 999
 ) -> tuple[EffectTests, tuple[Note, ...]]:
     """Test an estimate's data for any effect, and for one that varies with the covariates."""
-    trial, items, x = found.trial, found.measured.items, found.measured.design
-    assignment = assignment_of(trial.arm, propensity_of(trial, x, found.options), trial.clusters)
-    p_values, converged = [], True
+    trial, x = found.trial, found.measured.design
+    propensity = propensity_of(trial, x, found.options)
+    assignment = assignment_of(trial.arm, propensity, trial.clusters)
+    permutable = units_are_alike(assignment) and least_p_value(assignment) < SIGNIFICANCE
+    if not permutable and (reason := _too_few_clusters(found)):
+        return EffectTests(None, None, 0, reason), (Note("warning", "clusters", reason),)
+    clusters = cluster_numbers(trial.clusters, len(trial))
+    arms = ClusteredArms(trial.arm, clusters, own_chance(trial.arm, propensity))
+
+    def test(average: bool) -> tuple[float, bool]:
+        null = _fit_null(found, constant_effect=not average)
+        residuals, slopes, *_, converged = null.people
+        if not permutable:
+            prognosis = None if average else null.focus.prognosis
+            return cluster_p_value(null.outcomes, x, arms, prognosis), converged
+        how = assignment, rng, permutations, average, slopes, null.focus
+        return permutation_p_value(residuals, x, *how), converged
+
     with one_blas_thread():
-        for average, terms in [(True, x), (False, np.column_stack([x, trial.arm]))]:
-            design = with_intercept(terms)
-            fit = Marginal().fit(
-                items.responses, items.losses, found.domain_effects.shape[1], design
-            )
-            # The first test stays exact by never showing its residuals the arm.
-            groups = np.zeros_like(trial.arm) if average else trial.arm
-            residuals, slopes, _, refitted = fit_spreads(items.responses, fit, design, groups)
-            p_values.append(
-                permutation_p_value(residuals, x, assignment, rng, permutations, average, slopes)
-            )
-            converged &= fit.converged and refitted
+        p_values, converged = zip(test(True), test(False) if x.size else (1.0, True), strict=True)
     message = "A factor model behind the tests did not converge. Try fewer factors."
-    notes = () if converged else (Note("warning", "convergence", message),)
-    return EffectTests(p_values[0], p_values[1], permutations), notes
+    notes = () if all(converged) else (Note("warning", "convergence", message),)
+    return EffectTests(p_values[0], p_values[1], permutations if permutable else 0), notes

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import DriftError
+from ..model.rule import best_arm
+from ..model.value_table import simple_policies, simple_rule_names
 
 # %% ../../nbs/evaluation/metrics.ipynb #a3b82fce
 @dataclass(frozen=True, eq=False)
@@ -37,44 +39,55 @@ class Agreement:
 
 # %% ../../nbs/evaluation/metrics.ipynb #4f39d583
 def _unit_columns(values: Floats) -> Floats:
-    """Centre each column and scale it to length 1; zero it if it is constant up to rounding."""
-    size = np.abs(values).max(axis=0)
-    centred = (values - values.mean(axis=0)) / np.where(size > 0, size, 1)
+    """Centre (N, A, T) values over arms and people, and scale each outcome to length 1, or 0."""
+    size = np.abs(values).max(axis=(0, 1))
+    centred = (values - values.mean(axis=1, keepdims=True)) / np.where(size > 0, size, 1)
+    centred = (centred - centred.mean(axis=0)).reshape(-1, len(size))
     varies = np.ptp(centred, axis=0) > 1e-12
     return centred / np.where(varies, np.linalg.norm(centred, axis=0), np.inf)
 
 
 def _as_truth(truth: ArrayLike) -> Floats:
+    """The true effects as (N, A, T), with the control's zeros first."""
     values = np.asarray(truth, dtype=np.float64)
-    if values.ndim not in (1, 2) or values.size == 0 or not np.isfinite(values).all():
+    if values.ndim not in (1, 2, 3) or values.size == 0 or not np.isfinite(values).all():
         raise DriftError(
             "The true effects need a row for each person and a column for each outcome, "
             "at least one of each, and no missing or infinite value."
         )
-    return values.reshape(len(values), -1)
+    by_arm = values if values.ndim == 3 else values.reshape(len(values), 1, -1)
+    return np.pad(by_arm, [(0, 0), (1, 0), (0, 0)])
 
 # %% ../../nbs/evaluation/metrics.ipynb #b67d9ac6
 def agreement(estimate: ArrayLike, truth: ArrayLike) -> Agreement:
-    """Score N estimated effects against the true effects on T outcomes (N × T)."""
+    """Score N estimated effects against the true effects on T outcomes (N × T).
+
+    With more than two arms, these are N × (A - 1) and N × (A - 1) × T, against the control.
+    """
     effects, true = np.asarray(estimate, dtype=np.float64), _as_truth(truth)
-    if effects.shape != (len(true),) or not np.isfinite(effects).all():
+    effects = effects[:, None] if effects.ndim == 1 else effects
+    if effects.shape != (len(true), true.shape[1] - 1) or not np.isfinite(effects).all():
         raise DriftError(
             f"The estimate needs one finite effect for each of the {len(true)} people with "
-            "true effects. Pass the same people, in the same order."
+            "true effects, and for each arm but the control. Pass them in the same order."
         )
-    signs = np.sign(effects)
+    utilities = np.pad(effects, [(0, 0), (1, 0)])
+    choice, best = best_arm(utilities), true.max(axis=1)
+    obtained, decided = true[np.arange(len(true)), choice], (choice >= 0)[:, None]
+    all_alike = best == true.min(axis=1)
     return Agreement(
-        accuracy=(signs[:, None] == np.sign(true)).mean(axis=0),
-        correlation=np.clip(_unit_columns(effects) @ _unit_columns(true), -1, 1),
-        gain=signs @ true / (2 * len(true)),
-        has_rule=bool(signs.any()),
+        accuracy=np.where(decided, (obtained == best) & ~all_alike, all_alike).mean(axis=0),
+        correlation=np.clip(_unit_columns(utilities[..., None])[:, 0] @ _unit_columns(true), -1, 1),
+        gain=np.mean(decided * (obtained - true.mean(axis=1)), axis=0),
+        has_rule=bool(decided.any()),
     )
 
-# %% ../../nbs/evaluation/metrics.ipynb #55919bc2
-def simple_rules(truth: ArrayLike) -> dict[str, Agreement]:
-    """Score treating everyone, treating no one and, in expectation, a coin flip."""
-    true = _as_truth(truth)
-    everyone, no_one = (agreement(np.full(len(true), sign), true) for sign in (1.0, -1.0))
-    zeros = np.zeros(true.shape[1])
-    coin = Agreement((everyone.accuracy + no_one.accuracy) / 2, zeros, zeros, has_rule=True)
-    return {"Treat everyone": everyone, "Treat no one": no_one, "Coin flip": coin}
+# %% ../../nbs/evaluation/metrics.ipynb #87d5c0ec
+def simple_rules(truth: ArrayLike, arms: tuple[str, ...] = ("0", "1")) -> dict[str, Agreement]:
+    """Score each arm for everyone and, in expectation, a coin flip."""
+    true = _as_truth(truth)[:, 1:]
+    *singles, _ = simple_policies(len(arms))
+    scores = [agreement(np.tile(own[1:] - own[0], (len(true), 1)), true) for own in singles]
+    zeros = np.zeros(true.shape[2])
+    coin = Agreement(np.mean([own.accuracy for own in scores], axis=0), zeros, zeros, has_rule=True)
+    return dict(zip(simple_rule_names(arms), [*scores, coin], strict=True))

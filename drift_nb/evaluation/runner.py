@@ -9,8 +9,11 @@ __all__ = ['Execution', 'Failure', 'Replications', 'task_generator', 'replicate'
 import sys
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from concurrent import futures
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
+from multiprocessing import current_process
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -113,29 +116,45 @@ def _attempt(index: int, task: _Task, seed: int) -> tuple[int, Any]:
     except Exception as error:
         return index, Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
 
+# %% ../../nbs/evaluation/runner.ipynb #837020c5
+@cache
+def _pool(workers: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    limits = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")}
+    # Idle workers leave soon, since a caller that is itself a worker waits for them to exit.
+    return ProcessPoolExecutor(workers, timeout=10, env=limits | {"VECLIB_MAXIMUM_THREADS": "1"})
+
+
+def _run_in_pool(task: _Task, indices: Sequence[int], seed: int, workers: int) -> _Outcomes:
+    pool = _pool(workers)
+    try:
+        for future in futures.as_completed([pool.submit(_attempt, i, task, seed) for i in indices]):
+            yield future.result()
+    except BaseException:  # A death or an interrupt: leave nothing running.
+        _pool.cache_clear()
+        pool.shutdown(kill_workers=True)
+        raise
+
 # %% ../../nbs/evaluation/runner.ipynb #f6e2fc0d
 _MAX_POOLS = 3
 
 
 def _run_locally(task: _Task, indices: Sequence[int], seed: int, workers: int | None) -> _Outcomes:
-    from joblib import Parallel, delayed, parallel_config
+    from joblib import cpu_count
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    pending = set(indices)
+    workers, pending = workers or cpu_count(), set(indices)
+    if workers == 1 or current_process().daemon:  # A daemon may not start processes.
+        yield from (_attempt(index, task, seed) for index in indices)
+        return
     for _ in range(_MAX_POOLS):
-        # No memory mapping: it would make large arrays read-only in workers but not here.
-        # Idle workers leave soon, since a caller that is itself a worker waits for them to exit.
-        with parallel_config(
-            "loky", inner_max_num_threads=1, max_nbytes=None, idle_worker_timeout=10
-        ):
-            pool = Parallel(workers or -1, return_as="generator_unordered")
-        try:
-            for index, outcome in pool(delayed(_attempt)(i, task, seed) for i in sorted(pending)):
-                pending.remove(index)
-                yield index, outcome
+        with suppress(TerminatedWorkerError):
+            with closing(_run_in_pool(task, sorted(pending), seed, workers)) as outcomes:
+                for index, outcome in outcomes:
+                    pending.remove(index)
+                    yield index, outcome
             return
-        except TerminatedWorkerError:
-            continue
     raise DriftError(
         f"A worker process died {_MAX_POOLS} times, leaving {len(pending)} of {len(indices)} "
         "replications unfinished. The usual cause is too little memory: use fewer workers."
@@ -152,16 +171,16 @@ def _run_on_dask(task: _Task, indices: Sequence[int], seed: int, client: Any) ->
     from distributed import KilledWorker, as_completed
 
     shared = client.submit(cloudpickle.loads, cloudpickle.dumps(task), pure=False)
-    futures = client.map(_attempt_on_one_thread, indices, task=shared, seed=seed, pure=False)
-    index_of = dict(zip(futures, indices, strict=True))
+    pending = client.map(_attempt_on_one_thread, indices, task=shared, seed=seed, pure=False)
+    index_of = dict(zip(pending, indices, strict=True))
     try:
-        for future in as_completed(futures, loop=client.loop):
+        for future in as_completed(pending, loop=client.loop):
             try:
                 yield future.result()
             except KilledWorker:
                 yield index_of[future], Failure("Every worker that tried this task died.")
     finally:
-        client.cancel([shared, *futures])
+        client.cancel([shared, *pending])
 
 # %% ../../nbs/evaluation/runner.ipynb #fb4d482b
 def _progress_bar(wanted: bool | None, total: int, done: int) -> Any:

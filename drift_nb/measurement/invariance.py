@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats, Integers, Mask
 from ..errors import DriftError
-from .compiled.compilation import one_blas_thread
+from .backend import one_blas_thread
 from .factors import FactorFit
 from .latent_regression import best_prior, design_basis
 from .losses import Loss
@@ -135,24 +135,29 @@ def check_invariance(
     n_factors: int,
     level: float = 0.05,
 ) -> InvarianceCheck:
-    """Test each of the coded (N, J) responses for a direct effect of the 0/1 `arm`.
+    """Test each of the coded (N, J) responses for a direct effect of the `arm`, numbered from 0.
 
     `covariates` is (N, p), complete and without an intercept; p may be 0.
     """
-    responses, treated = as_responses(responses), np.asarray(arm, dtype=float)
-    if treated.shape != (len(responses),) or set(np.unique(treated)) != {0, 1}:
-        raise DriftError("The arm must be 0 or 1 for each person, and both arms must occur.")
+    responses, present = as_responses(responses), np.unique(arm)
+    numbered = len(present) > 1 and np.array_equal(present, range(len(present)))
+    if np.shape(arm) != (len(responses),) or not numbered:
+        raise DriftError("Number each person's arm from 0 without gaps. At least two must occur.")
     if np.ndim(covariates) != 2 or len(covariates) != len(responses):
         raise DriftError("The covariates must be a matrix with a row for each person.")
     if not 0 < level < 1:
         raise DriftError(f"The level is {level}; give a number between 0 and 1, such as 0.05.")
-    design = np.column_stack([covariates, treated, treated[:, None] * covariates])
-    model = Marginal()
+    members = 1.0 * np.equal.outer(arm, present)
+    terms = np.column_stack([np.ones(len(members)), covariates])
+    design, model = np.hstack([covariates, _outer_rows(members[:, 1:], terms)]), Marginal()
+    tested = members.T if len(present) > 2 else members.T[1:]
     with one_blas_thread():
         fit = model.fit(responses, losses, n_factors, design)
         basis = design_basis(design, len(design))
-        scores, information = _efficient_scores(responses, treated, fit, basis, model.ridge)
-    statistics, adjusted = _step_down(scores, information, level)
-    return InvarianceCheck(
-        statistics, 2 * ndtr(-np.abs(statistics)), adjusted, level, fit.converged
+        scores = [_efficient_scores(responses, own, fit, basis, model.ridge) for own in tested]
+    by_arm, adjusted = np.stack([_step_down(*own, level / len(tested)) for own in scores], axis=1)
+    statistics = by_arm[np.abs(by_arm).argmax(axis=0), np.arange(len(losses))]
+    p_values = np.minimum(
+        len(tested) * np.array([2 * ndtr(-np.abs(statistics)), adjusted.min(0)]), 1
     )
+    return InvarianceCheck(statistics, p_values[0], p_values[1], level, fit.converged)

@@ -11,7 +11,7 @@ from drift_nb import Drift, DriftError, assess, load, read_trial
 from drift_nb.effects.per_arm import PerArm
 from drift_nb.evaluation.bootstrap import bootstrap, resample
 from drift_nb.evaluation.runner import Execution
-from drift_nb.model.evidence import EffectTests, judge, percentile_interval
+from drift_nb.model.evidence import percentile_interval
 from drift_nb.report.evidence_plots import plot_intervals, plot_worst_outcomes
 from drift_nb.simulation.simulator import Design, simulate
 
@@ -48,7 +48,7 @@ def test_swapping_the_arms_mirrors_the_evidence(frame, fit):
     np.testing.assert_allclose(mirrored, -limits[:, ::-1], atol=1e-3)
     np.testing.assert_allclose(swapped.agreement(frame), fit.agreement(frame))
     np.testing.assert_allclose(
-        theirs.value.means, ours.value.means[[0, 1, 2, 3, 5, 4, 6]], atol=1e-9
+        theirs.value.means, ours.value.means[[0, 1, 2, 3, 4, 6, 5, 7]], atol=1e-9
     )
     assert theirs.tests == ours.tests
     assert theirs.verdict.supports == ours.verdict.supports == "individual rule"
@@ -65,7 +65,7 @@ def test_saved_evidence_gives_the_same_answers_and_holds_no_rows(frame, fit, tmp
         json.loads(
             archive.read("model.json"), object_hook=lambda x: shapes.extend(x.get("shape", ()))
         )
-    assert max(shapes) < 20
+    assert len(frame) not in shapes
     with pytest.raises(DriftError, match="saved model"):
         assess(loaded, read(frame))
 
@@ -128,26 +128,6 @@ def test_an_arm_that_is_better_for_everyone_is_the_verdict(shift, arm):
     trial = simulate(replace(DESIGN, treated=treated), np.random.default_rng(0)).trial()
     verdict = assessed(trial, replace(MODEL, radius="auto")).evidence.verdict
     assert (verdict.supports, verdict.arm) == ("one arm", arm)
-
-
-def test_a_harm_on_any_outcome_withholds_the_one_arm_verdict(fit):
-    table = fit.evidence.value
-    means = np.zeros_like(table.means)
-    means[-3, table.outcomes.index("geo")] = 10
-    harmful = means - 10 * np.outer(np.arange(7) == 4, np.array(table.outcomes) == "y3")
-    table = replace(table, contrast_errors=np.ones_like(table.contrast_errors))
-    tests, rest = EffectTests(0.001, 0.5, 999), (np.ones(9), np.ones((19, 9)), ("old", "new"))
-    assert judge(tests, replace(table, means=means), *rest).arm == "new"
-    verdict = judge(tests, replace(table, means=harmful), *rest)
-    assert verdict.supports == "nothing"
-    assert verdict.sentence.endswith("new did better on 'geo', and old did better on 'y3'.")
-
-
-def test_an_effect_that_varies_but_keeps_its_sign_is_no_individual_rule(fit):
-    score = np.linspace(0.1, 2, 50)
-    verdict = judge(fit.evidence.tests, fit.evidence.value, score, np.tile(score, (19, 1)), "ab")
-    assert fit.evidence.tests.heterogeneity <= 0.05
-    assert verdict.supports != "individual rule"
 
 
 def test_a_trial_without_covariates_or_a_geo_is_assessed(frame):

@@ -46,7 +46,8 @@ def test_each_method_is_scored_on_its_own_effect(fit, trial, frame):
     result = compare(fit, trial, TRUTH)
     without_geo = Drift(3).fit(replace(trial, geo=None))
     methods = fit.comparators() | {"DRIFT_N": without_geo, "DRIFT": fit}
-    assert list(result.accuracy) == [*methods, "Treat everyone", "Treat no one", "Coin flip"]
+    plain = {"Total score", "Treat everyone", "Treat no one", "Coin flip"}
+    assert set(result.accuracy) == {*methods, *plain}
     for name, method in methods.items():
         treats = method.effect(frame).to_numpy()[:, None] > 0
         row = result.summary().loc[name]

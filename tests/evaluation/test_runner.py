@@ -1,5 +1,6 @@
 import io
 import os
+import subprocess
 import sys
 
 import numba
@@ -161,3 +162,17 @@ def test_a_dask_cluster_gives_the_local_results_even_when_workers_die(expected, 
 
         fatal = replicate(lambda index, rng: os.getpid() == parent or os._exit(1), 1, 0, remote)
         assert "died" in fatal.failures[0].error
+
+
+def test_a_caller_that_is_itself_a_worker_leaks_nothing(tmp_path):
+    script = tmp_path / "nested.py"
+    script.write_text(
+        "import multiprocessing, operator\n"
+        "from drift_nb.evaluation.runner import Execution, replicate\n"
+        "def run():\n"
+        "    print(replicate(operator.is_, 2, 0, Execution(workers=2)).values)\n"
+        "if __name__ == '__main__':\n"
+        "    multiprocessing.Process(target=run).start()\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert (done.stdout.strip(), done.stderr) == ("[False, False]", "")

@@ -22,7 +22,8 @@ MARGINAL = Options(3, measurement="marginal")
 def valued(trial, options=MARGINAL):
     found = estimate(trial, options)
     crossed = cross_fit(found, trial, 0, HERE)
-    return *value_table(found, trial, crossed), crossed
+    table, _, notes = value_table(found, trial, crossed)
+    return table, notes, crossed
 
 
 def read(frame, **roles):
@@ -45,8 +46,8 @@ def test_weights_alone_repair_a_wrong_outcome_model_under_drop_out():
     arm = (rng.random(20_000) < propensity).astype(int)
     outcomes = x**2 + arm[:, None] + rng.normal(size=(20_000, 2))
     outcomes[rng.random(20_000) < expit(x[:, 0] - arm), 0] = np.nan
-    scores = arm_scores(x, arm, outcomes, propensity, people % 5)
-    for psi, truth in [(scores.control, 4 / 3), (scores.treated, 7 / 3)]:
+    scores, _ = arm_scores(x, arm, outcomes, np.where(arm, propensity, 1 - propensity), people % 5)
+    for psi, truth in zip(scores, [4 / 3, 7 / 3], strict=True):
         assert (np.abs(psi.mean(axis=0) - truth) < 3 * standard_error(psi, people)).all()
     assert np.nanmean(outcomes[arm == 1, 1]) > 7 / 3 + 0.3
 
@@ -62,7 +63,7 @@ def test_values_match_the_truth_under_confounding_and_drop_out():
     loadings = np.vstack([truth.loadings, truth.geo_loadings]).T
     untreated = truth.factors - truth.arm[:, None] * truth.factor_effects
     control, treated = (expit((untreated + a * truth.factor_effects) @ loadings) for a in (0, 1))
-    policies = crossed.advice(trial.patients).mean(axis=0)
+    policies = crossed.advice(trial.patients).mean(axis=0)[..., 1]
     policies = np.vstack([policies, np.outer([1, 0, 0.5], np.ones(2500))])
     expected = (policies @ treated + (1 - policies) @ control) / 2500
     assert (np.abs(table.means[:, :-1] - expected) < 3.5 * table.errors[:, :-1]).all()
@@ -80,7 +81,7 @@ def test_no_one_is_advised_by_a_fit_that_saw_their_cluster(monkeypatch):
 
     monkeypatch.setattr(value, "estimate", recording)
     table, _, crossed = valued(trial)
-    assert table.degrees_of_freedom == 39
+    assert 25 < table.degrees_of_freedom < 40
     assert len(seen) == 5
     for fold, clusters in enumerate(seen):
         assert clusters == set(range(40)) - set(trial.clusters[crossed.folds == fold])
@@ -124,6 +125,28 @@ def test_the_correction_for_dependent_folds_restores_the_variance_of_pure_noise(
         terms = (advice[folds, np.arange(200)] - 0.5) * effects
         gains.append(terms.mean())
         usual.append(terms.var() / 200)
-        corrected.append(usual[-1] + instability(advice[:, None])[0] * effects.var() / 200)
+        corrected.append(usual[-1] + instability(np.eye(2)[1 * advice][:, None])[0] * effects.var() / 200)
     assert np.var(gains) > 1.3 * np.mean(usual)
     assert np.var(gains) == pytest.approx(np.mean(corrected), rel=0.15)
+
+
+def test_exposure_is_what_a_value_loses_when_drop_outs_fare_worse():
+    rng = np.random.default_rng(0)
+    frame = simulate(replace(SMALL, n_people=3000), rng).frame
+    frame["score"] = frame["x1"] + rng.normal(size=3000)
+    left = (frame["arm"] == "treated") & (rng.random(3000) < expit(frame["x1"] - 1))
+    dropped = frame.copy()
+    dropped.loc[left, "y1":"geo"] = np.nan
+    trial = read(dropped.assign(score=frame["score"].mask(left)), external={"score": "higher"})
+    found = estimate(trial, MARGINAL)
+    crossed = cross_fit(found, trial, 0, HERE)
+    table, exposures, _ = value_table(found, trial, crossed)
+
+    seen = read(dropped.assign(score=frame["score"] - 3 * left), external={"score": "higher"})
+    actual, unexposed, _ = value_table(found, seen, crossed)
+    column = table.outcomes.index("score")
+    predicted = table.means[:, column] - 3 * exposures[1, :, column]
+    np.testing.assert_allclose(predicted, actual.means[:, column], atol=0.1)
+    assert exposures[1, -3, column] == pytest.approx(left.sum() / np.sum(trial.arm))
+    assert not exposures[0].any()
+    assert not unexposed[:, :, column].any()

@@ -104,7 +104,7 @@ def test_an_item_that_only_one_arm_answered_cannot_be_tested():
 
 def test_bad_input_to_the_checks_names_its_cause():
     responses, losses, arm, x, _ = trial(np.random.default_rng(0), KINDS * 2)
-    with pytest.raises(DriftError, match="both arms"):
+    with pytest.raises(DriftError, match="At least two"):
         check_invariance(responses, losses, 0 * arm, x, 1)
     with pytest.raises(DriftError, match="covariates"):
         check_invariance(responses, losses, arm, x[:5], 1)
@@ -114,3 +114,14 @@ def test_bad_input_to_the_checks_names_its_cause():
         choose_n_factors(responses, losses, max_factors=0)
     with pytest.raises(DriftError, match="Too many factors"):
         choose_n_factors(responses[:, :1], losses[:1])
+
+
+def test_a_direct_effect_in_one_of_three_arms_is_found_in_any_order():
+    responses, losses, arm, x, _ = trial(
+        np.random.default_rng(0), KINDS * 4, 2, 1500, 1.5 * np.eye(12)[0]
+    )
+    arm = np.where((arm == 0) & (np.arange(1500) % 4 == 0), 2, arm)
+    check = check_invariance(responses, losses, arm, x, 2)
+    assert np.flatnonzero(check.flagged).tolist() == [0]
+    other = check_invariance(responses, losses, (arm + 1) % 3, x, 2)
+    assert_allclose(other.statistics, check.statistics, atol=1e-4)
