@@ -92,7 +92,10 @@ class Settings:
             path if path is None or key in given else self._beside(path)
             for key, path in [("file", parsed.file), ("out", parsed.out)]
         )
-        return replace(parsed, file=file, out=out)
+        shape = dict(parsed.shape)
+        if "join" in shape and "join" not in given:
+            shape["join"] = [str(self._beside(Path(name))) for name in shape["join"]]
+        return replace(parsed, file=file, out=out, shape=shape)
 
     def _beside(self, path: Path) -> Path:
         """A path from the file, which may have been written on Windows."""
@@ -127,7 +130,8 @@ def _parse_file(path: Path) -> _Parser:
 def _entries(path: Path, key: str, value: str) -> tuple[str, ...]:
     lines = [line.strip() for line in value.split("\n")]
     for line in lines[1:]:
-        if "=" in line and option_name(line.partition("=")[0]) in OPTIONS:
+        is_condition = key == "where" and " = " not in line  # as in `visit=1`
+        if "=" in line and not is_condition and option_name(line.partition("=")[0]) in OPTIONS:
             raise DriftError(
                 f"In '{path.name}', the line `{line}` is indented, which makes it part of '{key}'. "
                 "Remove the spaces before it."

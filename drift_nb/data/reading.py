@@ -7,7 +7,7 @@ __all__ = ['read_trial']
 
 # %% ../../nbs/data/reading.ipynb #db556c29
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from drift_nb.data.allocation import (
     read_arms,
     read_clusters,
     read_propensity,
-    refuse_long_data,
     refuse_summary_rows,
 )
 from .columns import read_column
@@ -25,9 +24,13 @@ from .diagnostics import diagnose
 from .formats.cells import Missing, folded
 from .formats.files import Data, Source, describe_source, read_table
 from .formats.table import Request, Table
+from .joining import Records
+from .layout import refuse_long_data
+from .reshaping import Wanted, base_name, describe_export, one_row_each, open_export
 from .roles import Roles, as_plain, assign_roles, named_columns
 from .scales import Outcomes
 from .schema import Schema
+from .shape import AT_BASELINE, Reshape, Shape
 from .trial import Trial
 from drift_nb.data.variables import (
     Declarations,
@@ -38,6 +41,7 @@ from drift_nb.data.variables import (
     read_outcomes,
 )
 from ..errors import DriftError, Note, name_some
+from ..flags import remedy
 
 # %% ../../nbs/data/reading.ipynb #2fa059ec
 def _learn_schema(
@@ -74,8 +78,7 @@ def _blanked_notes(table: Table, schema: Schema, declared: Declarations) -> list
             names += [covariate.name] if (stated.has_numbers(numbers) & near).any() else []
     message = (
         f"A declared missing code emptied values of {name_some(names)} that could be real. To "
-        """declare it for some columns only, use `missing={"hamd_*": [99]}` / """
-        "`--missing 'hamd_*:99'`."
+        f"declare it for some columns only, use {remedy('missing', {'hamd_*': [99]})}."
     )
     return [Note("warning", "covariates", message)] if names else []
 
@@ -110,14 +113,72 @@ def _with_design(trial: Trial, table: Table, declared: Declarations, arms: Arms)
         trial = replace(trial, propensity=shares)
     return trial
 
-# %% ../../nbs/data/reading.ipynb #b641a7d1
-def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
-    used = {folded(name) for names in named_columns(given).values() for name in names}
-    repeats = refuse_long_data(table, given["id"], given["treatment"], used)
+# %% ../../nbs/data/reading.ipynb #2c1bfb66
+def _covariates_at_baseline(header: Table, given: dict[str, Any]) -> list[str]:
+    named = named_columns(given)
+    outcomes = {
+        folded(n) for role in ["items", "geo", "external", "auxiliary"] for n in named[role]
+    }
+    return [
+        base_name(header, name) + AT_BASELINE
+        if (name in header and folded(name) in outcomes)
+        or (name not in header and folded(name).endswith(AT_BASELINE))
+        else name
+        for name in named["covariates"]
+    ]
+
+
+def _also_at_baseline(declared: Declarations) -> Declarations:
+    """What is declared of a column holds for its values at baseline."""
+    stated = {entry.name: getattr(declared, entry.name) for entry in fields(declared)}
+    return Declarations(
+        **{
+            option: {name + AT_BASELINE: said for name, said in by_name.items()} | by_name
+            for option, by_name in stated.items()
+        }
+    )
+
+# %% ../../nbs/data/reading.ipynb #41baffb8
+def _reshaped(records: Records, given: dict[str, Any]) -> tuple[Table, Roles, Declarations]:
+    header = records.header()
+    if records.shape.visit:
+        given = given | {"covariates": _covariates_at_baseline(header, given)}
+        derived = [name for name in given["covariates"] if name.endswith(AT_BASELINE)]
+        header = records.header(derived)
+    roles = assign_roles(header, given)
+    declared = read_declarations(header, given["missing"], given["types"], given["levels"])
+    declared, named = _also_at_baseline(declared), named_columns(given)
+    wanted = Wanted(
+        covariates=[*roles.covariates, *roles.baseline.values()],
+        baseline=list(roles.items) if records.shape.baseline_at and not roles.baseline else [],
+        items=list(roles.items),
+        outcomes=[*roles.geo, *roles.external, *roles.auxiliary],
+        design=[header.find(name) for name in named["cluster"] + named["propensity"]],
+        treatment=header.find(given["treatment"]),
+    )
+    table = one_row_each(records, wanted, declared.column)
+    pairs = {item: item + AT_BASELINE for item in wanted.baseline if item + AT_BASELINE in table}
+    if wanted.baseline and not pairs:
+        note = Note("warning", "baseline", "No item has an answer at the baseline visit.")
+        table = replace(table, notes=(*table.notes, note))
+    return table, replace(roles, baseline=roles.baseline | pairs), declared
+
+
+def _plain(table: Table, given: dict[str, Any]) -> tuple[Table, Roles, Declarations]:
+    repeats = refuse_long_data(table, given["id"], given["treatment"], named_columns(given))
     roles = assign_roles(table, given)
     if table.frame.empty:
         raise DriftError(f"{table.name} has column names but no rows. Export the data again.")
     declared = read_declarations(table, given["missing"], given["types"], given["levels"])
+    return replace(table, notes=(*table.notes, *repeats)) if repeats else table, roles, declared
+
+# %% ../../nbs/data/reading.ipynb #b641a7d1
+def _build(
+    found: Table | Records, given: dict[str, Any], source: Source, shape: Shape | None
+) -> Trial:
+    table, roles, declared = (
+        _plain(found, given) if isinstance(found, Table) else _reshaped(found, given)
+    )
     treatment = declared.column(table, given["treatment"])
     arms = read_arms(treatment, given["treated"], given["control"], given["arms"])
     refuse_summary_rows(table, treatment, arms.arm)
@@ -126,11 +187,11 @@ def _build(table: Table, given: dict[str, Any], source: Source) -> Trial:
         for directions in [roles.items, roles.geo, roles.external, roles.auxiliary]
     )
     schema, notes = _learn_schema(table, roles, items, declared)
-    notes += repeats
     id = given["id"] and table.find(given["id"])
     # A later file of one patient may hold "1.500" and nothing else that shows its decimal mark.
-    decimal = given["decimal"] or ("," if table.decimal_marks == {","} else None)
-    schema = replace(schema, id=id, encoding=given["encoding"], decimal=decimal)
+    main = found if isinstance(found, Table) else found.parts[0].table
+    decimal = given["decimal"] or ("," if main.decimal_marks == {","} else None)
+    schema = replace(schema, id=id, encoding=given["encoding"], decimal=decimal, shape=shape)
     trial = Trial(
         schema=schema,
         patients=schema.patients(table, Missing()),
@@ -171,7 +232,7 @@ def _checked(arguments: dict[str, Any]) -> dict[str, Any]:
 
 # %% ../../nbs/data/reading.ipynb #271d8669
 def read_trial(
-    source: Data,
+    source: Data | Reshape,
     *,
     treatment: str,
     treated: object = None,
@@ -193,10 +254,11 @@ def read_trial(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Trial:
-    """Read and check a trial that has one row for each person.
+    """Read and check a trial.
 
     Args:
-        source: A DataFrame, or the path of a CSV, TSV, xlsx, SPSS, Stata, SAS, R or Parquet file.
+        source: A DataFrame, or the path of a CSV, TSV, xlsx, SPSS, Stata, SAS, R or Parquet file,
+            with one row for each person. For long or split data, a `Reshape`.
         treatment: The column that holds the arm.
         treated: The code or label of the arm that a positive effect favours. A list pools arms.
         control: The code or label of the other arm, or a list.
@@ -225,5 +287,8 @@ def read_trial(
     """
     given = _checked({name: value for name, value in locals().items() if name != "source"})
     wanted = tuple(name for names in named_columns(given).values() for name in names)
-    table = read_table(source, Request(wanted, sheet, encoding, decimal))
-    return _build(table, given, describe_source(source))
+    request = Request(wanted, sheet, encoding, decimal)
+    if not isinstance(source, Reshape):
+        return _build(read_table(source, request), given, describe_source(source), None)
+    found, shape = open_export(source, request, given["id"])
+    return _build(found, given, describe_export(source), None if shape == Shape() else shape)

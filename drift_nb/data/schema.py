@@ -21,6 +21,7 @@ from .formats.cells import Missing, written
 from .formats.files import Data, read_table
 from .formats.table import Request, Table
 from .scales import Scale
+from .shape import Reshape, Shape
 from ..errors import DriftError, Note
 from ..flags import remedy
 
@@ -107,6 +108,7 @@ class Schema:
     id: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    shape: Shape | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -115,7 +117,7 @@ class Schema:
 
     def read(
         self,
-        source: Data,
+        source: Data | Reshape,
         sheet: str | None = None,
         *,
         missing: Iterable[object] = (),
@@ -125,7 +127,12 @@ class Schema:
         """Read patients from a path or a data frame; `missing` adds to the codes of training."""
         wanted = self.columns or ((self.id,) if self.id else ())
         request = Request(wanted, sheet, encoding or self.encoding, decimal or self.decimal)
-        return self.patients(read_table(source, request), Missing.of(missing))
+        codes = Missing.of(missing)
+        if self.shape is None and not isinstance(source, Reshape):
+            return self.patients(read_table(source, request), codes)
+        from drift_nb.data.reshaping import patient_table
+
+        return self.patients(patient_table(self, source, request, codes), codes)
 
     def patients(self, table: Table, missing: Missing) -> Patients:
         """The patients in a table."""

@@ -11,21 +11,41 @@ import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ..errors import DriftError
 
-# %% ../../nbs/model/outputs.ipynb #5efec7bb
+# %% ../../nbs/model/outputs.ipynb #a7360727
+def _try_writing(target: Path) -> None:
+    """Write the target's path in a scratch folder, in the nearest folder that exists."""
+    target = Path(os.path.realpath(target.parent), target.name)
+    folder = next(parent for parent in target.parents if os.path.lexists(parent))
+    if not folder.is_dir():
+        raise DriftError(f"Cannot write '{target}': '{folder}' is a file, not a folder.")
+    with TemporaryDirectory(prefix=".", dir=folder) as scratch:
+        trial_run = Path(scratch, target.relative_to(folder))
+        trial_run.parent.mkdir(parents=True, exist_ok=True)
+        trial_run.write_bytes(b"\n")
+
+
 def check_targets(targets: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
-    """Refuse to write over an input (under any of its names), a folder or a device."""
-    sources = [source for source in inputs if source.exists()]
+    """Refuse a file that cannot be written, or is an input (under any name), folder or device."""
+    sources = [source for source in inputs if os.path.exists(source)]  # noqa: PTH110
     for target in targets:
-        folder = next(parent for parent in target.absolute().parents if parent.exists())
-        if not folder.is_dir():
-            raise DriftError(f"Cannot write '{target}': '{folder}' is a file, not a folder.")
-        if target.exists() and not target.is_file():
-            raise DriftError(f"Cannot write '{target}': it is not an ordinary file. Name a file.")
-        if target.exists() and any(target.samefile(source) for source in sources):
-            raise DriftError(f"Writing '{target}' would overwrite an input. Choose another output.")
+        try:
+            if target.exists() and not target.is_file():
+                raise DriftError(f"Cannot write '{target}': it is not an ordinary file. Name one.")
+            if target.exists() and any(target.samefile(source) for source in sources):
+                raise DriftError(
+                    f"Writing '{target}' would overwrite an input. Choose another output."
+                )
+            if any(p.is_symlink() and not p.exists() for p in target.absolute().parents):
+                raise DriftError(f"Cannot write '{target}': its folder is a link to nothing.")
+            _try_writing(target)
+        except OSError as error:
+            raise DriftError(
+                f"Cannot write '{target}': {error.strerror}. Choose another output."
+            ) from None
 
 # %% ../../nbs/model/outputs.ipynb #007fa9c8
 def _publish(staged: Mapping[Path, Path]) -> None:

@@ -2,30 +2,13 @@ import json
 import shlex
 import subprocess
 import sys
-from contextlib import chdir
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from drift_nb.cli.app import main
-
 ARMS = "--treatment arm --treated drug --control placebo"
 FIT = f"fit trial.csv {ARMS} --items hamd_*:lower --covariates age,sex,flanker --factors 2"
-
-
-@pytest.fixture
-def drift(tmp_path, embarc, capsys):
-    """Run a command in a folder that holds trial.csv; give its status, output and errors."""
-
-    def run(command):
-        with pytest.raises(SystemExit) as ending:
-            main(shlex.split(command))
-        return ending.value.code, *capsys.readouterr()
-
-    embarc.frame.to_csv(tmp_path / "trial.csv", index=False)
-    with chdir(tmp_path):
-        yield run
 
 
 def test_the_demo_is_labelled_as_simulated_everywhere(drift, tmp_path):
