@@ -190,8 +190,8 @@ def read_column(table: Table, name: str, stated: Missing, role: Role = "level") 
     cells, variable = table.cells(name), table.variables.get(name, Variable())
     if variable.unreadable:
         raise DriftError(
-            f"Column '{name}' holds {variable.unreadable}. Save one number or one answer in each "
-            "of its cells, or leave it out."
+            f"Column '{name}' holds {variable.unreadable}. Turn it into plain numbers or answers, "
+            "one in each cell, or leave it out."
         )
     missing = _all_missing(variable, stated)
     try:

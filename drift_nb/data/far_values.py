@@ -7,7 +7,6 @@ __all__ = ['Fences', 'fences', 'rating_fences', 'far_values', 'far_notes']
 
 # %% ../../nbs/data/far_values.ipynb #6d6f79cf
 from collections.abc import Callable, Sequence
-from math import sqrt
 
 import numpy as np
 
@@ -21,10 +20,12 @@ Fences = tuple[float, float]
 # %% ../../nbs/data/far_values.ipynb #4f4ea6d1
 def _reach(values: Floats) -> Fences:
     low, high = float(values.min()), float(values.max())
-    span = max(high - low, 9.0 if np.array_equal(values, values.round()) else 0.0)
-    bottom, top = low - span, high + span
+    span = max(high - low, 5.0 if np.array_equal(values, values.round()) else 0.0)
+    slack = min(2, 1 + 10 / values.size)
+    bottom, top = low - slack * span, high + slack * span
     if low >= 0 and np.median(values) < low + (high - low) / 3:
-        top = max(top, high * sqrt(high) / sqrt(values[values > 0].min()))
+        least = max(float(values[values > 0].min()), high / 1e12)
+        top = max(top, high * (high / least) ** (slack / 2))
     if low > (high - low) / 4 and np.unique(values).size >= 10:
         bottom = max(bottom, low / 10)
     return bottom, top
@@ -69,7 +70,8 @@ def _rating_reach(values: Floats) -> Fences:
 def _abrupt_end(answers: Floats, handful: float, otherwise: float) -> float:
     distinct, counts = np.unique(answers, return_counts=True)
     beyond = counts.sum() - counts.cumsum()
-    ends = distinct[(counts >= 50 * np.maximum(beyond, 1)) & (beyond <= handful)]
+    common = counts >= max(50, 0.03 * answers.size)
+    ends = distinct[common & (beyond <= np.minimum(handful, counts / 50))]
     return float(ends[-1]) if ends.size else otherwise
 
 

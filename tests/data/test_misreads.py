@@ -60,6 +60,12 @@ def test_a_wild_age_is_named_in_training_and_in_a_new_patient(frame, read, value
         assert not warned(schema.read(frame.head(1).assign(age=88)))
 
 
+@pytest.mark.parametrize(("codes", "slip"), [([1, 2], 11), ([0, 1], 10), ([1, 2, 3, 4, 5], 33)])
+def test_a_doubled_digit_among_codes_is_named(frame, read, codes, slip):
+    trial = read(frame.assign(age=[slip, *np.resize(codes, 59)]))
+    assert f"{slip} in 'age'" in warned(trial)
+
+
 def test_several_slips_do_not_hide_each_other(frame, read):
     frame.loc[:5, "age"] = [450, 451, 45413, 45500, 1980, 300]
     assert "45500 in 'age' (row 3), 45413" in warned(read(frame))
@@ -132,6 +138,12 @@ def test_a_value_that_is_vouched_for_is_not_queried(frame, read):
         "Weiß nicht",
     ],
 )
+def test_non_answers_are_known_however_they_are_worded(label):
+    assert non_answers(dict(enumerate([*WORDS, label]))) == [4]
+    assert non_answers(dict(enumerate([label, *WORDS]))) == [0]
+
+
+@pytest.mark.parametrize("label", ["Not sure", "Don't know, or refused", "N/A (no partner)"])
 def test_a_non_answer_is_not_the_end_of_a_scale(frame, read, tmp_path, label):
     labels = dict(enumerate([*WORDS, label]))
     frame.loc[:9, "q2"] = 4

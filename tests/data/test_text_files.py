@@ -82,6 +82,8 @@ def test_a_damaged_file_is_refused_or_read_with_its_other_rows_intact(
         lambda text: text.replace("\n", ",\n", 1),
         lambda text: text.replace(",", ", "),
         lambda text: text + "\x1a",
+        lambda text: text.replace("York", "York\0\0"),
+        lambda text: f"```csv\n{text}```\n",
         lambda text: text.replace("drug", "ｄｒｕｇ.", 1),
     ],
 )
@@ -101,6 +103,7 @@ def test_harmless_quirks_are_read(frame, read, assert_holds, path, change):
         (lambda text: text + "Total,,2400,,80,85,90,30\n", "Row 62 .* summary"),
         (lambda text: text.splitlines()[0], "no rows"),
         (lambda text: "\n\n", "empty"),
+        (lambda text: text[:300] + "\0" * 512 + text[812:], "zero bytes"),
     ],
 )
 def test_a_file_whose_values_may_be_misplaced_is_refused(frame, read, path, change, message):

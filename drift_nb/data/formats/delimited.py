@@ -36,7 +36,7 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
                     f"'{path.name}' has a line longer than the limit of {_LONGEST_LINE:,} "
                     "characters. Save the data with a row for each person."
                 )
-            yield line.lstrip("\ufeff").rstrip("\x1a")
+            yield line.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
 
 # %% ../../../nbs/data/formats/delimited.ipynb #5b0a91fe
 def _layout(path: Path, encoding: str, wanted: tuple[str, ...]) -> tuple[str, Header]:

@@ -7,6 +7,7 @@ __all__ = ['check_encoding', 'guess_note', 'guess_text', 'detect_encoding']
 
 # %% ../../../nbs/data/formats/encodings.ipynb #fd92849c
 import codecs
+import re
 from pathlib import Path
 
 from .limits import CHUNK_BYTES
@@ -32,11 +33,15 @@ def check_encoding(encoding: str | None) -> None:
         ) from None
 
 
+# Zero bytes may pad the end of a cell. Anywhere else, or in a long run, they mean damage.
+_STRAY_ZERO = re.compile(r'\x00([^\x00,;\t|"\r\n]|\x00{64})')
+
+
 def _decodes(path: Path, encoding: str) -> bool:
     with path.open("rb") as stream:
         chunks = iter(lambda: stream.read(CHUNK_BYTES), b"")
         try:
-            return not any("\0" in text for text in codecs.iterdecode(chunks, encoding))
+            return not any(map(_STRAY_ZERO.search, codecs.iterdecode(chunks, encoding)))
         except UnicodeError:
             return False
 

@@ -51,11 +51,12 @@ def joined_names(
     upper: Sequence[object], lower: Sequence[object], wanted: Sequence[str]
 ) -> list[str]:
     """The column names under a header of two rows."""
-    blocks, patterns = _blocks(upper, lower), [glob_pattern(glob) for glob in wanted]
+    blocks = _blocks(upper, lower)
+    pattern = re.compile("|".join(glob_pattern(glob).pattern for glob in wanted))
     counts = Counter(folded(name) for _, name in blocks)
 
     def asked_for(name: str) -> bool:
-        return any(pattern.fullmatch(folded(name)) for pattern in patterns)
+        return bool(pattern.fullmatch(folded(name)))
 
     def chosen(name: str, full: str) -> str:
         return full if counts[folded(name)] > 1 or asked_for(full) > asked_for(name) else name

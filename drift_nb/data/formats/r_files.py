@@ -112,7 +112,15 @@ def _parse(path: Path) -> Any:
             check_unpacked(f"'{path.name}'", stream)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Of a file name with the other extension.
-        return rdata.parser.parse_file(path)
+        try:
+            return rdata.parser.parse_file(path)
+        except (NotImplementedError, ValueError) as error:
+            if "RObjectType" not in str(error):
+                raise
+    raise DriftError(
+        f"'{path.name}' holds an R object that cannot be read, such as raw bytes or a function, or "
+        "is damaged. Save the data frame again by itself, with plain columns, using `saveRDS`."
+    )
 
 
 def _frames(path: Path, encoding: str | None) -> dict[str, _Object]:
