@@ -49,7 +49,7 @@ def bayes_rule(measured: Measured, sample: Sample, white: Whitened, options: Bay
     """The rule, not yet scaled, for a sample of working scores."""
     estimate, notes = unshrunk_estimate(sample, options)
     rng = np.random.default_rng(options.seed)
-    draws, notable = posterior_draws(estimate, white.basis, white.total, rng)
+    draws, moderation = posterior_draws(estimate, white.basis, white.total, rng)
 
     guarded = np.linalg.norm(white.loadings, axis=1) >= SHORTEST
     directions = Directions(white.anchor, unit(white.loadings[guarded]), float(options.reach))
@@ -64,6 +64,6 @@ def bayes_rule(measured: Measured, sample: Sample, white: Whitened, options: Bay
         effects=LinearEffects(draws.mean(axis=0).reshape(len(estimate.rows), -1), notes),
         weights=weights.mean(axis=0),
         scale=1.0,
-        posterior=EffectDraws(draws, notable, weights),
+        posterior=EffectDraws(draws, moderation, weights),
         maximin=LinearEffects(np.einsum("dqck,dk->qc", draws, weights) / len(draws)),
     )

@@ -33,8 +33,10 @@ from .description import Description, Domain, Driver
 from .evidence import EffectTests, Evidence, ItemCheck, Refits, Verdict
 from .headline import Headline
 from .outputs import write_files
+from .questions import ItemSum, Question
 from .readout import Readout
 from .rule import BaselineDomains, EffectDraws, Rule
+from .tree import GrownTree, Leaf, Split
 from .value_table import ValueTable
 
 # %% ../../nbs/model/saving.ipynb #79b8aced
@@ -45,6 +47,7 @@ _RECORDS: tuple[type, ...] = (
     *(Schema, Scale, Covariate, Codebook, Answer, Missing, ItemCoding, CovariateCoding, Term),
     *(Squared, Logistic, CumulativeLogit, AdjacentCategory, ItemParameters, Cjmle, Marginal),
     *(Rule, BaselineDomains, LinearEffects, RegressorEffects, EffectDraws, Readout),
+    *(GrownTree, Split, Leaf, Question, ItemSum),
     *(Description, Domain, Driver, FactorChoice, Radius, Note, Headline),
     *(Evidence, Verdict, Refits, EffectTests, ValueTable, ItemCheck),
 )
