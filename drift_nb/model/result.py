@@ -39,6 +39,7 @@ from .readout import Readout, mean_and_limits, summarised
 from .rule import NO_DRAWS, Recommender, Rows, labels
 from .saving import read_model, write_model
 from .summary import Summary, summarise
+from .tree import GrownTree, Tree, remarks_on
 from .value_table import tail_of
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class DriftFit(Recommender):
     readout: Readout | None = None
     _estimate: "Estimate | None" = None
     _saved_classes: dict[str, int] = field(default_factory=dict)
+    _saved_trees: tuple[GrownTree, ...] = ()
     _saved_headline: Headline | None = None
 
     @property
@@ -137,6 +139,19 @@ class DriftFit(Recommender):
         matters = values >= _LIKELY if self.is_bayesian else values * len(values) <= 0.05
         columns = {"probability" if self.is_bayesian else "p_value": values, "matters": matters}
         return pd.DataFrame(columns, pd.Index(self.term_names, name="covariate"))
+
+    def tree(self, depth: int = 2, min_leaf: int | None = None) -> Tree:
+        """The rule as at most `depth` questions, with at least `min_leaf` people in each leaf."""
+        if self.rule.posterior is None:
+            raise DriftError(NO_DRAWS)
+        if min_leaf is None and type(depth) is int and depth in (1, 2):
+            grown = self._trees[depth - 1]
+        else:
+            from drift_nb.model.growing import grow_tree
+
+            grown = grow_tree(self.estimate, depth, min_leaf)
+        remarks = remarks_on(grown, self.evidence, self.description, depth == 2 and not min_leaf)
+        return Tree(grown, self, self.domain_names, remarks)
 
     def domain_effects(self, data: Rows) -> pd.DataFrame:
         """The effect on each domain, in its standard deviations."""
@@ -226,6 +241,14 @@ class DriftFit(Recommender):
         return self._saved_headline if self._estimate is None else headline(self)
 
     @cached_property
+    def _trees(self) -> tuple[GrownTree, ...]:
+        if self._estimate is None or self.rule.posterior is None:
+            return self._saved_trees
+        from drift_nb.model.growing import grow_tree
+
+        return grow_tree(self._estimate, 1), grow_tree(self._estimate, 2)
+
+    @cached_property
     def _classes(self) -> dict[str, int]:
         if self._estimate is None or not self.has_ranges:
             return self._saved_classes
@@ -281,6 +304,7 @@ def saved_parts(fit: DriftFit) -> dict[str, Any]:
     names = ("name", "schema", "arms", "rule", "description", "evidence", "readout")
     return {name: getattr(fit, name) for name in names} | {
         "classes": fit._classes,
+        "trees": fit._trees,
         "headline": fit._headline,
     }
 
@@ -291,6 +315,7 @@ def load(path: str | PathLike[str]) -> DriftFit:
         parts = read_model(Path(path))
         fit = DriftFit(
             _saved_classes=parts.pop("classes"),
+            _saved_trees=parts.pop("trees", ()),
             _saved_headline=parts.pop("headline", None),
             **parts,
         )
@@ -300,6 +325,9 @@ def load(path: str | PathLike[str]) -> DriftFit:
         anyone = Patients(pd.RangeIndex(1), np.array([""], dtype=object), covariates, baseline)
         fit.advice_details(anyone)
         fit.score(anyone)
+        for depth in (1, 2) if fit.rule.posterior else ():
+            str(fit.tree(depth))
+            fit.tree(depth).recommend(anyone)
         str(fit.summary())
     except DriftError:
         raise

@@ -18,6 +18,7 @@ from ..data.covariate_coding import CovariateCoding
 from ..data.formats.files import Data
 from ..data.item_coding import ItemCoding
 from ..data.schema import Patients, Schema
+from ..data.shape import Reshape
 from ..data.trial import Trial
 from ..effects.basis import with_intercept
 from ..effects.learners import Effects, LinearEffects
@@ -163,7 +164,7 @@ class Rule:
         return Rule(self.baseline, self.coding, self.effects, weights, 1.0).scaled(design)
 
 # %% ../../nbs/model/rule.ipynb #682abc99
-Rows = Data | Trial | Patients
+Rows = Data | Reshape | Trial | Patients
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -19,6 +19,7 @@ from ..data.formats.cells import Missing
 from ..data.item_coding import ItemCoding
 from ..data.scales import Scale
 from ..data.schema import Covariate, Schema
+from ..data.shape import Shape
 from ..effects.learners import LinearEffects
 from ..effects.regressors import RegressorEffects
 from ..errors import DriftError, Note
@@ -30,7 +31,7 @@ from ..measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Sq
 from ..measurement.marginal import Marginal
 from .codec import Codec
 from .description import Description, Domain, Driver
-from .evidence import EffectTests, Evidence, ItemCheck, Refits, Verdict
+from .evidence import EffectTests, Evidence, ItemCheck, Refits, TippingPoint, Verdict
 from .headline import Headline
 from .outputs import write_files
 from .questions import ItemSum, Question
@@ -44,12 +45,23 @@ FORMAT_VERSION = 2
 _FORMAT, _MEMBER, _MAX_BYTES = "drift-nb model", "model.json", 2**29
 
 _RECORDS: tuple[type, ...] = (
-    *(Schema, Scale, Covariate, Codebook, Answer, Missing, ItemCoding, CovariateCoding, Term),
+    *(
+        Schema,
+        Scale,
+        Covariate,
+        Codebook,
+        Answer,
+        Missing,
+        Shape,
+        ItemCoding,
+        CovariateCoding,
+        Term,
+    ),
     *(Squared, Logistic, CumulativeLogit, AdjacentCategory, ItemParameters, Cjmle, Marginal),
     *(Rule, BaselineDomains, LinearEffects, RegressorEffects, EffectDraws, Readout),
     *(GrownTree, Split, Leaf, Question, ItemSum),
     *(Description, Domain, Driver, FactorChoice, Radius, Note, Headline),
-    *(Evidence, Verdict, Refits, EffectTests, ValueTable, ItemCheck),
+    *(Evidence, Verdict, Refits, EffectTests, ValueTable, ItemCheck, TippingPoint),
 )
 _CODEC = Codec({record.__name__: record for record in _RECORDS})
 
