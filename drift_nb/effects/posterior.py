@@ -18,7 +18,7 @@ from .sampling import LinearEstimate, diagonal_blocks
 
 # %% ../../nbs/effects/posterior.ipynb #69eedbef
 N_DRAWS = 1000
-AVERAGE_SIZES, MODERATOR_SIZES = np.geomspace(0.04, 1.5, 12), np.geomspace(0.15, 1.5, 8)
+AVERAGE_SIZES, MODERATOR_SIZES = np.geomspace(0.025, 1.5, 12), np.geomspace(0.15, 1.5, 8)
 SHAPES, SHARES = (1.0, 0.3), np.array([0.2, 0.5, 1.0])
 
 

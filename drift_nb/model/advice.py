@@ -88,7 +88,11 @@ def _listed(chosen: Mask, names: Sequence[str]) -> np.ndarray:
 
 
 def details(
-    advice: np.ndarray, weighing: Weighing | None, arms: tuple[str, ...], domains: Sequence[str]
+    advice: np.ndarray,
+    weighing: Weighing | None,
+    arms: tuple[str, ...],
+    domains: Sequence[str],
+    ruled_out: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The advice, the domains that favour each arm in a trade-off, and the arms ruled out."""
     sides = (
@@ -98,9 +102,8 @@ def details(
     )
     columns = {f"favours_{arm}": _listed(sides[:, at], domains) for at, arm in enumerate(arms)}
     if len(arms) > 2:
-        columns["ruled_out"] = _listed(
-            sides[:, :, 0] if weighing is None else weighing.beaten, arms
-        )
+        for_all = np.tile([arm in ruled_out for arm in arms], (len(advice), 1))
+        columns["ruled_out"] = _listed(for_all if weighing is None else weighing.beaten, arms)
     return pd.DataFrame({"advice": advice, **columns})
 
 # %% ../../nbs/model/advice.ipynb #1bf6d786

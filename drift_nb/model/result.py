@@ -112,7 +112,8 @@ class DriftFit(Recommender):
     def advice_details(self, data: Rows, priorities: Priorities | None = None) -> pd.DataFrame:
         """The advice, the domains that favour each arm in a trade-off, and any arms ruled out."""
         patients = self.patients(data)
-        table = details(*_advise(self, patients, priorities), self.arms, self.domain_names)
+        beaten = self.evidence.verdict.ruled_out if self.evidence else ()
+        table = details(*_advise(self, patients, priorities), self.arms, self.domain_names, beaten)
         return table.set_axis(patients.index)
 
     def probability(self, data: Rows) -> pd.DataFrame:
