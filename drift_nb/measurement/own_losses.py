@@ -48,6 +48,7 @@ def _disagreement(function: Callable[[Floats], Floats], u: Floats, given: Floats
         ]
     )
     allowed = 1e-4 * np.abs(given) + 1e-6 * np.abs(given).max()
+    allowed += 1e-10 * np.abs(function(u))[..., None]  # the rounding error of a difference
     excess = np.abs(differences - given).min(axis=0) - allowed
     at = np.unravel_index(excess.argmax(), excess.shape)
     if excess[at] <= 0:

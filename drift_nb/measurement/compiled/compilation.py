@@ -21,8 +21,6 @@ from typing import Any
 import numba
 from numba.core import event
 
-from ..backend import one_blas_thread  # noqa: F401
-
 # %% ../../../nbs/measurement/compiled/compilation.ipynb #40315b32
 _OPTIONS = {
     "nogil": True,
