@@ -69,20 +69,22 @@ def _rating_reach(values: Floats) -> Fences:
 
 def _abrupt_end(answers: Floats, handful: float, otherwise: float) -> float:
     distinct, counts = np.unique(answers, return_counts=True)
-    beyond = counts.sum() - counts.cumsum()
-    common = counts >= max(50, 0.03 * answers.size)
-    ends = distinct[common & (beyond <= np.minimum(handful, counts / 50))]
+    beyond, gaps = counts.sum() - counts.cumsum(), np.diff(distinct, append=np.inf)
+    few = beyond <= np.minimum(handful, counts / 50)
+    few[1:] |= (gaps[1:] >= 2 * gaps[:-1]) & (beyond <= counts / 10)[1:]
+    ends = distinct[1:][(few & (counts >= max(50, 0.03 * answers.size)))[1:]]
     return float(ends[-1]) if ends.size else otherwise
 
 
 def rating_fences(ratings: Floats) -> Fences:
     """The fences shared by the columns of N x J ratings."""
     answers = ratings[~np.isnan(ratings)]
-    if answers.size < 10 or (np.unique(answers).size < 3 and ratings.shape[1] < 4):
-        return fences(answers, trusted=True)
-    start = np.quantile(answers, [0.05, 0.95], method="nearest").tolist()
-    bottom, top = _grown(answers, start, _rating_reach)
-    if ratings.shape[1] < 4 or start[0] == start[1]:
+    if answers.size < 10:
+        return fences(answers)
+    distinct, counts = np.unique(answers, return_counts=True)
+    commonest = distinct[np.argsort(-counts, kind="stable")[:2]].tolist()
+    bottom, top = _grown(answers, commonest, _rating_reach)
+    if ratings.shape[1] < 4:
         return bottom, top
     handful = max(5, len(ratings) / 200)
     return -_abrupt_end(-answers, handful, -bottom), _abrupt_end(answers, handful, top)
@@ -92,10 +94,12 @@ def far_values(column: Column, values: Floats, limits: Sequence[float]) -> list[
     """Each distinct value beyond the fences, the farthest first, with its first row."""
     excess = np.fmax(limits[0] - values, values - limits[1])
     rows = np.flatnonzero(excess > 0)
-    rows = rows[np.unique(values[rows], return_index=True)[1]]
+    _, first, counts = np.unique(values[rows], return_index=True, return_counts=True)
+    found = sorted(zip(rows[first], counts, strict=True), key=lambda pair: -excess[pair[0]])
     return [
-        f"{written(values[row])} in '{column.name}' (row {column.rows[row]})"
-        for row in rows[np.argsort(-excess[rows], kind="stable")]
+        f"{written(values[row])} in '{column.name}' (row {column.rows[row]}"
+        + (f" and {count - 1} more)" if count > 1 else ")")
+        for row, count in found
     ]
 
 

@@ -41,4 +41,5 @@ def in_steps(values: Floats) -> bool:
     """Whether the distinct values are whole or half points, or evenly spaced."""
     distinct = np.unique(values[~np.isnan(values)])
     gaps = np.diff(distinct)
-    return np.array_equal(2 * distinct, np.round(2 * distinct)) or np.ptp(gaps) < gaps.min() / 20
+    halves = np.array_equal(2 * distinct, np.round(2 * distinct))
+    return bool(halves or gaps.size < 2 or np.ptp(gaps) < gaps.min() / 20)

@@ -20,6 +20,7 @@ from drift_nb.data.allocation import (
     refuse_summary_rows,
 )
 from .columns import read_column
+from .covariates import labelled_numbers, learn_covariate
 from .diagnostics import diagnose
 from .formats.cells import Missing, folded
 from .formats.files import Data, Source, describe_source, read_table
@@ -35,8 +36,6 @@ from .trial import Trial
 from drift_nb.data.variables import (
     Declarations,
     baseline_scale,
-    labelled_numbers,
-    learn_covariate,
     read_declarations,
     read_outcomes,
 )

@@ -53,7 +53,7 @@ def large():
 def test_a_wild_age_is_named_in_training_and_in_a_new_patient(frame, read, value, count):
     clean = read(frame)
     frame.loc[: count - 1, "age"] = value
-    trial, expected = read(frame), f"{value} in 'age' (row 0)"
+    trial, expected = read(frame), f"{value} in 'age' (row 0"
     assert warned(trial).count(expected) == 1
     for schema in [clean.schema, trial.schema]:
         assert expected in warned(schema.read(frame.head(1)))
@@ -84,6 +84,16 @@ def test_a_slip_just_off_a_scale_is_named(large, read, column, value):
     assert "Far from" not in warned(read(large))
     large.loc[7, column] = value
     assert f"{value} in '{column}' (row 7)" in warned(read(large))
+
+
+@pytest.mark.parametrize(("column", "value", "count"), [("q1", 6, 12), ("better", 44, 30)])
+def test_a_private_code_is_named_however_often_it_is_used(large, read, column, value, count):
+    large.loc[: count - 1, column] = value
+    assert f"{value} in '{column}' (row 0 and {count - 1} more)" in warned(read(large))
+
+
+def test_an_item_on_another_scale_is_judged_by_itself(large, read):
+    assert "Far from" not in warned(read(large.assign(q1=25 * large["q1"])))
 
 
 def test_a_slip_in_a_new_patients_baseline_is_named(large, read):

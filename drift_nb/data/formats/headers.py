@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 import pandas as pd
 
@@ -27,8 +27,7 @@ def _blocks(upper: Sequence[object], lower: Sequence[object]) -> list[tuple[str,
         [re.sub(r"Unnamed: \d+_level_\d+", "", written(cell)) for cell in pair]
         for pair in zip_longest(upper, lower, fillvalue="")
     ]
-    written_above: list[str] = [above for above, _ in pairs]
-    headings = accumulate(written_above, lambda last, above: above or last)
+    headings = pd.Series([above or None for above, _ in pairs], dtype="string").ffill().fillna("")
     return [
         (heading, below) if below not in ("", above) else ("", above)
         for heading, (above, below) in zip(headings, pairs, strict=True)
