@@ -14,9 +14,12 @@ from scipy.special import chdtrc
 
 from ..effects.assignment import assignment_of
 from ..effects.balance import Balance, check_balance
-from ..errors import Note, name_some
+from ..errors import DriftError, Note, name_some
+from ..maximin.anchor import fit_anchor
 from ..maximin.program import largest_radius
+from ..maximin.sample import FactorSample
 from ..measurement.dimension import choose_n_factors
+from ..measurement.start import starting_scores
 from .options import is_observational
 from .pipeline import Estimate
 from .rule import best_arm, by_arm
@@ -83,6 +86,12 @@ def _weak_anchor(estimate: Estimate) -> Iterator[Note]:
     geo, anchor = estimate.measured.geo, estimate.problem.anchor
     if geo is None:
         return
+    if estimate.measured.factors.score_covariances is not None:
+        blind = starting_scores(estimate.measured.items.responses, anchor.weights.size)
+        try:
+            anchor = fit_anchor(FactorSample.of(blind), geo.responses[:, 0], geo.losses[0])
+        except DriftError:  # The items predict the GEO perfectly.
+            return
     n_people = np.count_nonzero(~np.isnan(geo.responses))
     if geo.losses[0].link == "logit":
         statistic = 2 * n_people * anchor.null_loss

@@ -12,6 +12,7 @@ from ..measurement.backend import one_blas_thread
 from .curves import build_readout
 from .describing import describe
 from .options import BayesOptions, Options
+from .outcome_losses import check_loss_keys
 from .pipeline import estimate, with_draws
 from .result import DriftFit
 
@@ -19,6 +20,7 @@ from .result import DriftFit
 def _fit(trial: Trial, options: Options) -> DriftFit:
     if not isinstance(trial, Trial):
         raise DriftError(f"`fit` takes the result of `read_trial`, not a {type(trial).__name__}.")
+    check_loss_keys(options.losses, trial)
     papers = "DRIFT_N" if trial.geo is None else "DRIFT"
     with one_blas_thread():
         found = with_draws(estimate(trial, options))
@@ -51,7 +53,7 @@ class Drift(Options):
     ridge
         Steadies the rule when the effects vary in fewer ways than there are factors.
     losses
-        A `Loss` for "binary", "ordinal" or "continuous" outcomes, in place of the default.
+        A `Loss` for "binary", "ordinal" or "continuous" outcomes, or for a column or glob.
     uncertainty_set
         An `UncertaintySet` in place of the on-target set.
     """

@@ -25,6 +25,7 @@ from ..measurement.losses import Loss
 from ..measurement.working_scores import working_scores
 from .domains import domain_coordinates, leading_items
 from .options import Options, measurement_model
+from .outcome_losses import code_outcomes
 from .rule import BaselineDomains, raw_covariates
 
 # %% ../../nbs/model/measuring.ipynb #cd4a644d
@@ -38,10 +39,7 @@ class Coded:
 
     @classmethod
     def of(cls, outcomes: Outcomes, options: Options) -> "Coded":
-        coding = ItemCoding.learn(outcomes)
-        return cls(
-            coding, coding.apply(outcomes.values), tuple(map(options.loss_for, coding.kinds))
-        )
+        return cls(*code_outcomes(outcomes, options.losses))
 
 
 def _side_by_side(*parts: Coded | None) -> tuple[Floats, tuple[Loss, ...]]:

@@ -10,10 +10,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal
 
 from ..arrays import Floats
-from ..data.kinds import Kind
 from ..data.trial import Trial
 from ..effects.doubly_robust import DoublyRobust
 from ..effects.learners import Learner
@@ -22,7 +21,7 @@ from ..effects.propensity import estimate_propensity
 from ..errors import DriftError
 from ..maximin.program import UncertaintySet
 from ..measurement.factors import MeasurementModel
-from ..measurement.losses import Loss, default_loss
+from ..measurement.losses import Loss
 
 # %% ../../nbs/model/options.ipynb #e4354426
 @dataclass(frozen=True)
@@ -36,15 +35,12 @@ class Options:
     seed: int = 0
     _: KW_ONLY
     ridge: float = 0.0
-    losses: Mapping[Kind, Loss] = field(default_factory=dict)
+    losses: Mapping[str, Loss] = field(default_factory=dict)
     uncertainty_set: UncertaintySet | None = None
     method: ClassVar[str] = "paper"
 
     def __post_init__(self) -> None:
         _check(self)
-
-    def loss_for(self, kind: Kind) -> Loss:
-        return self.losses.get(kind, default_loss(kind))
 
     def described(self) -> dict[str, Any]:
         """The options as plain values, with each object replaced by the name of its class."""
@@ -77,7 +73,7 @@ class BayesOptions(Options):
         learner: Any = "linear",
         seed: int = 0,
         *,
-        losses: Mapping[Any, Loss] | None = None,
+        losses: Mapping[str, Loss] | None = None,
     ) -> None:
         object.__setattr__(self, "reach", reach)
         super().__init__(
@@ -165,8 +161,8 @@ def _check(options: Options) -> None:
         "ridge": (_at_least(options.ridge, 0, Real), "a number from 0"),
         "losses": (
             isinstance(losses, Mapping)
-            and all(kind in get_args(Kind) and _one_of(losses[kind], (), Loss) for kind in losses),
-            "a mapping from 'binary', 'ordinal' or 'continuous' to a loss",
+            and all(isinstance(key, str) and _one_of(losses[key], (), Loss) for key in losses),
+            "a mapping from kinds of outcome, or from columns, to losses",
         ),
         "uncertainty_set": (
             options.uncertainty_set is None or _one_of(options.uncertainty_set, (), UncertaintySet),

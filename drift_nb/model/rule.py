@@ -9,6 +9,7 @@ __all__ = ['NO_DRAWS', 'Rows', 'BaselineDomains', 'raw_covariates', 'by_arm', 'b
 # %% ../../nbs/model/rule.ipynb #0a98a673
 import warnings
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -45,11 +46,17 @@ class BaselineDomains:
         return (scores - self.origin) @ self.basis
 
 
+# One table of results asks for the same people's scores many times. They are kept while those live.
+_scored: WeakKeyDictionary[Patients, tuple[BaselineDomains, Floats]] = WeakKeyDictionary()
+
+
 def raw_covariates(patients: Patients, baseline: BaselineDomains | None) -> Floats:
     """The covariates as read, followed by the baseline domains."""
     if baseline is None:
         return patients.covariates
-    return np.hstack([patients.covariates, baseline.scores(patients.baseline)])
+    if _scored.get(patients, (None,))[0] is not baseline:
+        _scored[patients] = baseline, baseline.scores(patients.baseline)
+    return np.hstack([patients.covariates, _scored[patients][1]])
 
 # %% ../../nbs/model/rule.ipynb #f1613b7d
 def by_arm(effects: Floats, n_factors: int) -> Floats:

@@ -29,6 +29,7 @@ from ..measurement.dimension import FactorChoice
 from ..measurement.factors import ItemParameters
 from ..measurement.losses import AdjacentCategory, CumulativeLogit, Logistic, Squared
 from ..measurement.marginal import Marginal
+from ..measurement.own_losses import Mirrored
 from .codec import Codec
 from .description import Description, Domain, Driver
 from .evidence import EffectTests, Evidence, ItemCheck, Refits, TippingPoint, Verdict
@@ -57,7 +58,16 @@ _RECORDS: tuple[type, ...] = (
         CovariateCoding,
         Term,
     ),
-    *(Squared, Logistic, CumulativeLogit, AdjacentCategory, ItemParameters, Cjmle, Marginal),
+    *(
+        Squared,
+        Logistic,
+        CumulativeLogit,
+        AdjacentCategory,
+        ItemParameters,
+        Cjmle,
+        Marginal,
+        Mirrored,
+    ),
     *(Rule, BaselineDomains, LinearEffects, RegressorEffects, EffectDraws, Readout),
     *(GrownTree, Split, Leaf, Question, ItemSum),
     *(Description, Domain, Driver, FactorChoice, Radius, Note, Headline),

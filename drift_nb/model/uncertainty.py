@@ -20,11 +20,24 @@ from ..effects.sampling import LinearEstimate, estimate_linear
 from ..errors import Note
 from ..maximin.anchor import Anchor
 from ..maximin.directions import unit
+from ..measurement.factors import ItemParameters
+from ..measurement.losses import Loss
+from ..measurement.variational_bound import dispersions_of
 from .measuring import Measured
 from .options import Options, effect_learner
 from .rule import EffectDraws
 
 # %% ../../nbs/model/uncertainty.ipynb #1016a670
+def _logit_units(items: ItemParameters) -> Floats:
+    def factor(loss: Loss, thresholds: Floats, dispersion: float) -> float:
+        if loss.link == "logit":
+            return 1.0
+        curvature = loss.hessian(loss.mean(-thresholds[None]), -thresholds[None]).sum()
+        return np.pi * np.sqrt(curvature / dispersion / 3)
+
+    return np.array(list(map(factor, items.losses, items.thresholds, dispersions_of(items))))
+
+
 @dataclass(frozen=True)
 class Whitened:
     """The outcomes in whitened factors, which are `domains @ basis`."""
@@ -41,9 +54,7 @@ class Whitened:
             measured.factors.items,
         )
         loadings = np.linalg.solve(basis, items.loadings.T).T
-        if items.dispersions is not None:
-            continuous = np.array([loss.link == "identity" for loss in items.losses])
-            loadings *= np.where(continuous, np.pi / np.sqrt(1.5 * items.dispersions), 1)[:, None]
+        loadings *= _logit_units(items)[:, None]
         return cls(basis, unit(np.linalg.solve(basis, anchor.weights)), loadings)
 
     @property
