@@ -35,6 +35,7 @@ website:
           - nbs/guide/tutorial.ipynb
           - nbs/guide/files.ipynb
           - nbs/guide/reshaping.ipynb
+          - nbs/guide/observational.ipynb
           - nbs/guide/troubleshooting.ipynb
           - nbs/guide/extending.ipynb
           - nbs/guide/paper.ipynb
@@ -100,9 +101,11 @@ website:
               - nbs/model/advice.ipynb
           - nbs/maximin/many_arms.ipynb
           - section: The tree
+            href: nbs/model/tree.ipynb
             contents:
               - nbs/model/questions.ipynb
               - nbs/maximin/tree_search.ipynb
+              - nbs/model/growing.ipynb
           - section: The marginal estimator
             href: nbs/measurement/marginal.ipynb
             contents:
@@ -114,11 +117,14 @@ website:
           - section: Evidence
             href: nbs/evaluation/assess.ipynb
             contents:
+              - nbs/evaluation/verdict.ipynb
               - nbs/evaluation/plain_results.ipynb
               - nbs/evaluation/bootstrap.ipynb
               - nbs/evaluation/permutation.ipynb
               - nbs/effects/assignment.ipynb
               - nbs/evaluation/effect_tests.ipynb
+              - nbs/evaluation/cluster_tests.ipynb
+              - nbs/evaluation/tipping.ipynb
               - nbs/evaluation/aipw.ipynb
               - nbs/evaluation/value.ipynb
               - nbs/measurement/invariance.ipynb
@@ -169,6 +175,15 @@ website:
               - nbs/data/formats/frames.ipynb
               - nbs/data/formats/checkboxes.ipynb
               - nbs/data/formats/limits.ipynb
+          - section: Reshaping long data
+            contents:
+              - nbs/data/shape.ipynb
+              - nbs/data/visits.ipynb
+              - nbs/data/joining.ipynb
+              - nbs/data/observations.ipynb
+              - nbs/data/reshaping.ipynb
+              - nbs/data/layout.ipynb
+              - nbs/data/inspection.ipynb
           - section: From a table to a trial
             contents:
               - nbs/data/reading.ipynb
@@ -185,6 +200,7 @@ website:
               - nbs/data/far_values.ipynb
               - nbs/data/diagnostics.ipynb
               - nbs/data/item_coding.ipynb
+              - nbs/data/covariates.ipynb
               - nbs/data/covariate_coding.ipynb
               - nbs/data/schema.ipynb
               - nbs/data/examples.ipynb
@@ -208,6 +224,9 @@ website:
               - nbs/model/external.ipynb
               - nbs/model/value_table.ipynb
               - nbs/model/summary.ipynb
+              - nbs/model/findings.ipynb
+              - nbs/model/headline.ipynb
+              - nbs/model/wording.ipynb
               - nbs/model/saving.ipynb
               - nbs/model/codec.ipynb
               - nbs/model/outputs.ipynb
@@ -228,6 +247,8 @@ website:
               - nbs/evaluation/comparison.ipynb
               - nbs/simulation/stored.ipynb
               - nbs/simulation/experiments.ipynb
+              - nbs/simulation/rivals.ipynb
+              - nbs/simulation/case_studies.ipynb
               - nbs/simulation/population.ipynb
               - nbs/simulation/study_plots.ipynb
           - section: Plots and the report
@@ -238,14 +259,22 @@ website:
               - nbs/report/rule_plots.ipynb
               - nbs/report/evidence_plots.ipynb
               - nbs/report/check_plots.ipynb
+              - nbs/report/tree_plot.ipynb
               - nbs/report/paper_exhibits.ipynb
               - nbs/report/template.ipynb
+              - nbs/report/stylesheet.ipynb
               - nbs/report/page.ipynb
               - nbs/report/results.ipynb
           - section: The command line
             contents:
+              - nbs/cli/usage.ipynb
               - nbs/cli/app.ipynb
               - nbs/cli/commands.ipynb
+              - nbs/cli/demo.ipynb
+              - nbs/cli/inspect.ipynb
+              - nbs/cli/fit.ipynb
+              - nbs/cli/predict.ipynb
+              - nbs/cli/reproduce.ipynb
               - nbs/cli/syntax.ipynb
               - nbs/cli/settings.ipynb
           - section: The package
