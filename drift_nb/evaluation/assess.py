@@ -73,7 +73,7 @@ def _clusters(trial: Trial) -> tuple[tuple[int, ...], tuple[Note, ...]]:
 
 def _people_to_value(trial: Trial) -> tuple[Trial, tuple[Note, ...]]:
     in_arms = trial.take(trial.arm >= 0)
-    known = (arm_chances(in_arms.arm, in_arms.propensity) > 0).all(axis=1)
+    known = arm_chances(in_arms.arm, in_arms.propensity).min(axis=1) > 0
     lost = np.count_nonzero(~known)
     message = f"{lost} people with no answers and no usable propensity are left out of the values."
     return in_arms.take(known), (Note("info", "value", message),) if lost else ()

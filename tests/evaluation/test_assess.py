@@ -48,7 +48,7 @@ def test_swapping_the_arms_mirrors_the_evidence(frame, fit):
     np.testing.assert_allclose(mirrored, -limits[:, ::-1], atol=1e-3)
     np.testing.assert_allclose(swapped.agreement(frame), fit.agreement(frame))
     np.testing.assert_allclose(
-        theirs.value.means, ours.value.means[[0, 1, 2, 3, 4, 6, 5, 7]], atol=1e-9
+        theirs.value.means, ours.value.means[[0, 1, 2, 3, 4, 5, 7, 6, 8]], atol=1e-9
     )
     assert theirs.tests == ours.tests
     assert theirs.verdict.supports == ours.verdict.supports == "individual rule"
