@@ -63,7 +63,7 @@ def _profile(column: Column) -> Profile:
         np.fmin.reduce(ordinary, initial=np.nan),
         np.fmax.reduce(ordinary, initial=np.nan),
         tuple(column.order or labels)[:12],
-        tuple(column.spellings(at)[-1] for at in np.flatnonzero(odd)),
+        tuple(column.spellings(at)[-1] for at in np.flatnonzero(odd).tolist()),
         bool(few and len(kept) > 1 and worded.sum() <= 12),
     )
 

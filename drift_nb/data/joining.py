@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NO_VISITS', 'sheets_of', 'locate', 'files_of', 'joined_name', 'open_tables', 'matching_rows', 'kept_note', 'Part',
-           'item_rows', 'Records', 'mark_rows']
+           'item_rows', 'Records', 'mentioned', 'mark_rows']
 
 # %% ../../nbs/data/joining.ipynb #e7b12609
 import os
@@ -112,6 +112,8 @@ def open_tables(main: Data, joins: list[tuple[Data, str | None]], request: Reque
         sources[at] = (source, sheet)
         if at and not _is_file(source):
             table = replace(table, name=f"Joined data frame {at}")
+        if table.frame.empty:
+            raise DriftError(f"{table.name} has column names but no rows. Export the data again.")
         if (cells := cells + table.frame.size) > MAX_CELLS:
             raise DriftError(
                 f"Together, the tables have more cells than the limit of {MAX_CELLS:,}. {SMALLER}"
@@ -186,7 +188,7 @@ def matching_rows(
 def kept_note(name: str, wanted: Sequence[str], dropped: str) -> Note:
     """The record of a condition."""
     values = " or ".join(f"'{value}'" if value else "empty" for value in wanted)
-    return Note("info", "rows", f"Only rows where '{name}' is {values} were kept: {dropped}.")
+    return Note("info", "rows", f"Only rows where '{name}' is {values} were kept. {dropped}.")
 
 # %% ../../nbs/data/joining.ipynb #52507fd3
 NO_VISITS = -2  # the visit of a row in a table that has no visit column
@@ -245,11 +247,11 @@ def _keep(parts: list[Part], shape: Shape, late: Mask, size: int) -> Iterator[No
         masks = matching_rows([part.table for part in having], name, wanted)
         if (failing := _failing_people(having, masks, late, size)) is not None:
             gone += [(part, failing[part.person]) for part in parts]
-            yield kept_note(name, wanted, f"{failing.sum()} people are left out")
+            yield kept_note(name, wanted, f"People left out: {failing.sum()}")
         else:
             gone += [(part, ~kept) for part, (kept, _) in zip(having, masks, strict=True)]
             count = sum((~kept).sum() for kept, _ in masks)
-            yield kept_note(name, wanted, f"{count} rows are left out")
+            yield kept_note(name, wanted, f"Rows left out: {count}")
     for part, rows in gone:
         part.person[rows] = -1
 
@@ -267,7 +269,7 @@ def item_rows(table: Table, names: str, kept: Integers) -> dict[str, tuple[Integ
     variable = table.variables.get(table.find(names), Variable())
     labels = {written(code): written(label) for code, label in variable.labels.items()}
     places, distinct = pd.factorize(table.cells(names))
-    check_shape(f"With a column for each value of '{names}', {table.name}", 0, len(distinct))
+    check_shape(f"With a column for each value of '{names}', {mentioned(table)}", 0, len(distinct))
     twin, items = re.sub("cd$", "", folded(names)), dict[str, tuple[str, Integers, str]]()
     kept = kept[places[kept] >= 0]
     for found in pd.Series(kept).groupby(places[kept]).indices.values():
@@ -325,6 +327,11 @@ class Records:
         columns = list(names | dict.fromkeys(more))
         return Table(name, pd.DataFrame(columns=columns), pd.Index([]), notes=self.notes)
 
+# %% ../../nbs/data/joining.ipynb #9c4aa9c4
+def mentioned(table: Table) -> str:
+    """A table's name within a sentence."""
+    return table.name[0].lower() + table.name[1:]
+
 
 def _unmatched(parts: list[Part], size: int) -> Iterator[Note]:
     present = [np.bincount(part.person + 1, minlength=size + 1)[1:] > 0 for part in parts]
@@ -337,10 +344,12 @@ def _unmatched(parts: list[Part], size: int) -> Iterator[Note]:
                 "`--id` names the same numbering in all of them."
             )
         absent, extra = (present[0] & ~here).sum(), (here & ~present[0]).sum()
-        message = (
-            f"{part.table.name} was joined to {main.name}: {(here & present[0]).sum()} people are "
-            f"in both. Unmatched, and kept: {extra} only in the first, {absent} only in the second."
-        )
+        first, second = mentioned(main), mentioned(part.table)
+        message = f"People in both {first} and {second}: {(here & present[0]).sum()}."
+        if absent or extra:
+            message += (
+                f" Unmatched, and kept: {absent} only in the first, {extra} only in the second."
+            )
         mismatched = min(absent, extra) > 0.05 * here.sum() and not stacked
         yield Note("warning" if mismatched else "info", "join", message)
 

@@ -56,7 +56,8 @@ class Grouping:
         except (DriftError, TypeError, NotImplementedError):
             return cls(name, np.full(len(table.frame), -1), [])
         texts = np.array([*map(written, distinct), ""], dtype=object)
-        merged, values = pd.factorize(np.where(np.isin(texts, ["", "NA", "."]), None, texts))
+        texts[pd.Series(texts).isin(["", "NA", "."])] = None
+        merged, values = pd.factorize(texts)
         return cls(name, merged[group], list(values))
 
     @cached_property

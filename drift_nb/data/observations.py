@@ -16,7 +16,7 @@ from ..arrays import Integers, Mask
 from .columns import Column
 from .formats.cells import folded, parse_number, written
 from .formats.table import Table, Variable
-from .joining import NO_VISITS, Records
+from .joining import NO_VISITS, Records, mentioned
 from ..errors import DriftError
 
 Reader = Callable[[Table, str], Column]
@@ -26,7 +26,8 @@ def _pieces(records: Records, name: str) -> Iterator[tuple[int, Integers, Table]
     """Each part that has the column, with its rows, and those cells as a table of their own."""
     for at, part in enumerate(records.parts):
         table = part.table
-        places = [(name, np.flatnonzero(part.person >= 0), "")] if name in table else []
+        kept: Integers = np.flatnonzero(part.person >= 0) if name in table else part.person[:0]
+        places = [(name, kept, "")] if name in table else []
         if part.answers and (item := part.item(name)):
             places = [(part.answers, *item)]
         for column, rows, title in places:
@@ -87,7 +88,7 @@ class Observations:
         """One cell and its place, for a message."""
         table, visit = self.records.parts[self.part[at]].table, self.visit[at]
         when = f" at '{self.records.visits.labels[visit]}'" if visit >= 0 else ""
-        where = f" of {table.name}" if len(self.records.parts) > 1 else ""
+        where = f" of {mentioned(table)}" if len(self.records.parts) > 1 else ""
         return f"'{written(self.cells.iloc[at])}'{when} (row {table.rows[self.row[at]]}{where})"
 
     def choose(self, among: Mask) -> tuple[Integers, Integers]:

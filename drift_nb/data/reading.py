@@ -19,7 +19,7 @@ from drift_nb.data.allocation import (
     read_propensity,
     refuse_summary_rows,
 )
-from .columns import read_column
+from .columns import Column, read_column
 from .covariates import labelled_numbers, learn_covariate
 from .diagnostics import diagnose
 from .formats.cells import Missing, folded
@@ -28,7 +28,7 @@ from .formats.table import Request, Table
 from .joining import Records
 from .layout import refuse_long_data
 from .reshaping import Wanted, base_name, describe_export, one_row_each, open_export
-from .roles import Roles, as_plain, assign_roles, named_columns
+from .roles import Roles, as_list, as_plain, assign_roles, named_columns
 from .scales import Outcomes
 from .schema import Schema
 from .shape import AT_BASELINE, Reshape, Shape
@@ -101,13 +101,21 @@ def _refuse_empty(trial: Trial) -> None:
             )
 
 # %% ../../nbs/data/reading.ipynb #bde6b6d2
+def _treatment(table: Table, given: dict[str, Any], declared: Declarations) -> Column:
+    """The column of arms. One that is named, such as 'NA', is no missing value."""
+    groups = [group for key in ["treated", "control", "arms"] for group in as_list(given[key])]
+    names = [folded(name) for group in groups for name in as_list(group)]
+    kept = tuple(name for name in names if name and Missing().has_text(name))
+    return declared.column(table, given["treatment"], kept=kept)
+
+
 def _with_design(trial: Trial, table: Table, declared: Declarations, arms: Arms) -> Trial:
     """Add the clusters and the known propensities, which only the people analysed need."""
     if (cluster := trial.roles["cluster"]) is not None:
         clusters = read_clusters(declared.column(table, cluster), trial.analysed)
         trial = replace(trial, clusters=clusters)
     if (stated := trial.roles["propensity"]) is not None:
-        treatment = declared.column(table, trial.roles["treatment"])
+        treatment = _treatment(table, trial.roles, declared)
         shares = read_propensity(table, stated, treatment, arms, trial.analysed)
         trial = replace(trial, propensity=shares)
     return trial
@@ -178,7 +186,7 @@ def _build(
     table, roles, declared = (
         _plain(found, given) if isinstance(found, Table) else _reshaped(found, given)
     )
-    treatment = declared.column(table, given["treatment"])
+    treatment = _treatment(table, given, declared)
     arms = read_arms(treatment, given["treated"], given["control"], given["arms"])
     refuse_summary_rows(table, treatment, arms.arm)
     items, geo, external, auxiliary = (

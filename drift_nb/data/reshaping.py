@@ -27,6 +27,7 @@ from drift_nb.data.joining import (
     locate,
     mark_rows,
     matching_rows,
+    mentioned,
     open_tables,
     sheets_of,
 )
@@ -35,7 +36,7 @@ from .observations import Observations, Reader, observe
 from .roles import as_list
 from .schema import Schema
 from .shape import AT_BASELINE, Reshape, Shape
-from .visits import before_treatment, choose_visits
+from .visits import before_treatment, choose_visits, stray_visits
 from ..errors import DriftError, Note, name_some
 from ..flags import flag
 
@@ -187,6 +188,17 @@ def _derived_notes(records: Records, picks: Sequence[_Pick]) -> Iterator[Note]:
         yield Note("warning", "derived", message)
 
 
+def _answered_visits(records: Records, picks: dict[str, _Pick]) -> Integers:
+    """The visit of each row that holds a value of these columns."""
+    visits = []
+    for at, part in enumerate(records.parts):
+        answered = np.zeros(len(part.visit), dtype=bool)
+        for seen in (pick.seen for pick in picks.values()):
+            answered[seen.row[(seen.part == at) & (seen.value >= 0)]] = True
+        visits.append(part.visit[answered])
+    return np.concatenate(visits)
+
+# %% ../../nbs/data/reshaping.ipynb #ce643cc3
 def _repeat_notes(records: Records, used: Sequence[str]) -> Iterator[Note]:
     for part in records.parts:
         item = np.full(len(part.person), -1)
@@ -198,9 +210,7 @@ def _repeat_notes(records: Records, used: Sequence[str]) -> Iterator[Note]:
         for at, name in enumerate(names if rows.size else ()):
             keys[str(at)] = pd.factorize(part.table.cells(name))[0]
         if count := int(keys.iloc[rows].duplicated().sum()):
-            message = (
-                f"Rows of {part.table.name} that repeat another exactly were dropped: {count}."
-            )
+            message = f"Exact repeats in {mentioned(part.table)} were dropped: {count}."
             yield Note("info", "rows", message)
 
 # %% ../../nbs/data/reshaping.ipynb #5f169c76
@@ -260,7 +270,7 @@ def one_row_each(records: Records, wanted: Wanted, read: Reader) -> Table:
     """The wanted columns, with a row for each person and their IDs as the index."""
     header, visits, stated = records.header(), records.visits, records.shape.baseline_at
     count = sum(map(len, [wanted.covariates, wanted.baseline, wanted.items, wanted.outcomes]))
-    check_shape(f"With a row for each person, {header.name}", len(records.ids), count)
+    check_shape(f"With a row for each person, {mentioned(header)}", len(records.ids), count)
     baseline = np.zeros(len(visits.labels), dtype=bool)
     if stated and visits.labels:
         baseline = choose_visits(visits, stated, "baseline-at")
@@ -290,6 +300,9 @@ def one_row_each(records: Records, wanted: Wanted, read: Reader) -> Table:
         picks[seen.name] = _Pick(seen, seen.agreed(seen.value >= 0, _ONE_ARM))
     notes = (
         *records.notes,
+        *stray_visits(
+            visits, records.follow_up | baseline, _answered_visits(records, after | before)
+        ),
         *_repeat_notes(records, [pick.seen.name for pick in picks.values()]),
         *_derived_notes(records, list((after | before).values())),
         *_covariate_notes(covariates, early, alone, training=bool(wanted.items)),
@@ -306,7 +319,7 @@ def _filtered(table: Table, shape: Shape) -> Table:
     for name, wanted in shape.where:
         if name in table:
             ((kept, _),) = matching_rows([table], name, wanted)
-            notes = (*table.notes, kept_note(name, wanted, f"{np.sum(~kept)} rows are left out"))
+            notes = (*table.notes, kept_note(name, wanted, f"Rows left out: {np.sum(~kept)}"))
             table = replace(table, frame=table.frame[kept], rows=table.rows[kept], notes=notes)
     return table
 

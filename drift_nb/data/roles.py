@@ -17,6 +17,7 @@ from .formats.cells import folded, written
 from .formats.table import Table, glob_pattern, is_glob
 from .scales import Better
 from ..errors import DriftError, name_some
+from ..flags import remedy
 
 _Value = TypeVar("_Value")
 
@@ -54,7 +55,7 @@ def _directions(role: str, entries: object) -> dict[str, Better]:
             problem = "has no direction" if better is None else f"has the direction '{better}'"
             raise DriftError(
                 f"'{glob}' {problem}. Say whether 'lower' or 'higher' is better, as in "
-                f"""`{role}={{"{glob}": "lower"}}` / `--{role} '{glob}:lower'`."""
+                f"{remedy(role, {glob: 'lower'})}."
             )
         directions[glob] = "lower" if folded(better) == "lower" else "higher"
     return directions

@@ -52,7 +52,11 @@ class Shape:
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of `Reshape` that give this shape."""
-        stated = {"join": list(self.joined), "long": dict(self.long), "visit": self.visit}
+        stated: dict[str, Any] = {
+            "join": list(self.joined),
+            "long": dict(self.long),
+            "visit": self.visit,
+        }
         stated |= {"at": self.at, "baseline_at": self.baseline_at}
         stated["where"] = {name: list(values) for name, values in self.where}
         return {name: value for name, value in stated.items() if value}

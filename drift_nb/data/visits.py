@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['REDCAP_ARM', 'count_and_unit', 'speaks_of_time', 'time_in_words', 'Visits', 'read_visits', 'choose_visits',
-           'before_treatment']
+           'stray_visits', 'before_treatment']
 
 # %% ../../nbs/data/visits.ipynb #10fa6c5a
 import re
@@ -17,7 +17,7 @@ import pandas as pd
 from ..arrays import Floats, Integers, Mask
 from .formats.cells import folded, parse_number, suggest, written
 from .formats.table import Table, Variable
-from ..errors import DriftError, name_some
+from ..errors import DriftError, Note, name_some
 
 # %% ../../nbs/data/visits.ipynb #19d63faa
 _FAR = 1e6  # days; puts screening before, and the end of a study after, any counted time
@@ -196,6 +196,22 @@ def choose_visits(visits: Visits, stated: str, option: str, needed: bool = True)
             f"`--{option}`."
         )
     return chosen
+
+# %% ../../nbs/data/visits.ipynb #3f50fc8e
+def stray_visits(visits: Visits, chosen: Mask, visit: Integers) -> Iterator[Note]:
+    """Warn of rare visits that resemble a chosen one, given the visit of every filled row."""
+    blank, *rows = np.bincount(visit[visit >= -1] + 1, minlength=len(chosen) + 1)
+    if blank:
+        message = f"Rows with answers but an empty '{visits.column}', which are not used: {blank}."
+        yield Note("warning", "visits", message)
+    for at in np.flatnonzero(chosen) if chosen.sum() <= 12 else ():
+        label = visits.labels[at]
+        for other, count, used in zip(visits.labels, rows, chosen, strict=True):
+            if used or not 0 < count < rows[at] / 4 or not np.isnan(parse_number(other)):
+                continue
+            if re.findall(r"\d+", other) == re.findall(r"\d+", label) and suggest(other, [label]):
+                message = f"Rows with the visit '{other}', which are not used: {count}."
+                yield Note("warning", "visits", f"{message} Did you mean '{label}'?")
 
 # %% ../../nbs/data/visits.ipynb #b896d1e2
 def _openings(visits: Visits, person: Integers, visit: Integers) -> Mask:

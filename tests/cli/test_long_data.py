@@ -27,7 +27,7 @@ def exports(drift, embarc):
 def test_flags_settings_and_predict_agree_on_long_and_split_data(drift, exports):
     shape = "--id id --visit 'study visit' --at 'Week 8' --baseline-at Baseline"
     status, _, errors = drift(f"fit data/visits.csv --join data/people.csv {shape} {ROLES} --factors 2")
-    assert (status, "168 people are" in " ".join(errors.split())) == (0, True)
+    assert (status, "'people.csv': 168" in " ".join(errors.split())) == (0, True)
     keys = "file = visits.csv\njoin = people.csv\nid = id\nvisit = study visit\nat = Week 8\n"
     keys += "baseline-at = Baseline\nwhere =\n  arm=drug, placebo\n  id=*\nfactors = 2\n"
     keys += ROLES.replace("--", "\n").replace(" \n", "\n").replace(" ", " = ")

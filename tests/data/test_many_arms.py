@@ -49,3 +49,8 @@ def test_propensities_are_conditional_on_the_arms_analysed(doses):
 def test_unclear_arms_are_refused(doses, options, message):
     with pytest.raises(DriftError, match=message):
         read_trial(doses, **ROLES | {"arms": ["low", "high"]} | options)
+
+
+def test_an_arm_may_be_called_na(doses):
+    trial = read_trial(doses.replace({"low": "NA"}), **ROLES, arms=["NA", "high"])
+    assert trial.arm[:4].tolist() == [0, 1, 2, -1]

@@ -133,7 +133,7 @@ def test_redcap_events_of_two_arms_with_a_screening_form(visits):
     shape = {"visit": "event", "at": "week_8_arm_1", "baseline_at": "baseline"}
     trial = read(export, roles, **shape, where={"site": "a"})
     assert_means(trial, visits)
-    assert "repeat another" not in told(trial)
+    assert "Exact repeats" not in told(trial)
 
 
 def test_labels_and_missing_codes_survive_and_files_may_spell_differently(visits, tmp_path):
@@ -179,7 +179,7 @@ def test_unmatched_people_repeats_and_carried_values_are_counted(visits):
     shape = {"long": "item:answer", "join": people[2:], **WEEK_8}
     trial = read(answers, **shape)
     assert (len(trial), trial.patients.ids[-1], trial.analysed[-1]) == (24, "023", False)
-    for text in ["1 only in the first, 2 only in the second", "dropped: 4", "DTYPE: 4 LOCF"]:
+    for text in ["2 only in the first, 1 only in the second", "dropped: 4", "DTYPE: 4 LOCF"]:
         assert text in told(trial)
     assert "LOCF" not in told(read(answers, **shape, where={"DTYPE": ""}))
 
@@ -300,3 +300,12 @@ def test_clusters_raise_no_alarm(size, name, covariates):
     )
     trial = read_trial(frame, **ROLES | {"id": None, "covariates": covariates})
     assert not [note for note in trial.notes if "row" in note.message.lower()]
+
+
+def test_a_mistyped_or_empty_visit_is_no_silent_drop_out(visits):
+    worded = visits.assign(week=visits["week"].map({0: "Baseline", 4: "Week 4", 8: "Week 8"}))
+    shape = {"visit": "week", "at": "Week 8", "baseline_at": "Baseline"}
+    assert "not used" not in told(read(worded, **shape))
+    worded.loc[[0, 2, 7], "week"] = ["Baseline.", "Wek 8", None]
+    for text in ["'Baseline.', which", "1. Did you mean 'Week 8'?", "empty 'week', which are not"]:
+        assert text in told(read(worded, **shape))
