@@ -60,13 +60,13 @@ def signed_interval(difference: float, lower: float, upper: float) -> str:
     if isnan(difference):
         return "too few answers"
     digits = decimals(upper - lower)
-    middle, low, high = (f"{value:+.{digits}f}" for value in (difference, lower, upper))
+    middle, low, high = (f"{value:+z.{digits}f}" for value in (difference, lower, upper))
     return (middle if isnan(lower) else f"{middle} ({low} to {high})").replace("-", "−")
 
 
 def worded_interval(difference: float, lower: float, upper: float, unit: str, level: float) -> str:
     """A difference and its limits for a sentence."""
-    digits = decimals(upper - lower)
+    digits = max(decimals(upper - lower), 1)
     middle, low, high = (f"{abs(value):.{digits}f}" for value in (difference, lower, upper))
     estimate = f"{middle} {unit} {'worse' if difference < 0 else 'better'}"
     if isnan(lower):

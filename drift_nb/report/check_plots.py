@@ -56,7 +56,5 @@ def plot_invariance(check: InvarianceCheck, names: Sequence[str], ax: Axes | Non
     ax.set_yticks(rows, [shortened(names[item]) for item in shown], size=8)
     title = f"{check.flagged.sum()} of {n_items} items flagged"
     ax.set_title(title if len(shown) == n_items else f"{title}; the {len(shown)} most extreme")
-    ax.set(
-        ylim=(len(shown) - 0.4, -0.6), xlabel="Direct effect (z); positive favours the treated arm"
-    )
+    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel="Direct effect (z); positive favours treatment")
     return ax

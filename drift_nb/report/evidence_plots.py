@@ -53,7 +53,10 @@ def _sorted(*columns: ArrayLike) -> list[np.ndarray]:
     """The ranks to draw, followed by each column at those ranks of the first."""
     arrays = [np.asarray(column, dtype=float) for column in columns]
     if any(a.shape != (arrays[0].size,) or not a.size or not np.isfinite(a).all() for a in arrays):
-        raise DriftError("Give a finite score, lower limit and upper limit for each patient.")
+        raise DriftError(
+            "Give one finite score, lower limit and upper limit for each patient. With many arms, "
+            "give one arm's columns."
+        )
     count = arrays[0].size
     ranks = np.linspace(1, count, min(count, _MOST_PATIENTS)).round().astype(int)
     rows = np.argsort(arrays[0], kind="stable")[ranks - 1]
@@ -73,5 +76,6 @@ def plot_worst_outcomes(value: ValueTable, level: float = 0.95, ax: Axes | None 
     ax.axvline(0, color="black", linewidth=0.6)
     labels = [f"{rule}\nworst: {shortened(name)}" for rule, name in worst["outcome"].items()]
     ax.set_yticks(range(len(worst)), labels, fontsize=9)
-    ax.set(ylim=(len(worst) - 0.4, -0.5), xlabel="Gain over a coin flip (standard deviations)")
+    yardstick = "an arm at random" if value.arms[2:] else "a coin flip"
+    ax.set(ylim=(len(worst) - 0.4, -0.5), xlabel=f"Gain over {yardstick} (standard deviations)")
     return ax

@@ -20,11 +20,12 @@ from ..maximin.on_target import boundary
 from ..maximin.program import solve
 from ..model.external import external_loadings
 from ..model.result import DriftFit
+from .domain_plots import item_labels
 from .style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/geometry_plots.ipynb #a88ed1cb
 def _solutions(fit: DriftFit) -> dict[str, Floats]:
-    """The weights of each method that has a rule."""
+    """The weights of each method that has a rule; for BayesDrift, their posterior mean."""
     problem = fit.estimate.problem
     weights = {
         "Factorized GEO": problem.anchor.weights,
@@ -40,6 +41,8 @@ def plot_on_target(
 ) -> Axes:
     """The paper's Figure 1, with the on-target set at `shares` of the fit's radius."""
     problem = fit.estimate.problem
+    if fit.is_bayesian:
+        raise DriftError("BayesDrift has no on-target set. Use `plot_angles`, or fit with `Drift`.")
     if problem.loadings.shape[1] != 2:
         raise DriftError("This plot needs a fit with two factors. Use `plot_angles` for others.")
     ax = axes_or_new(ax, (6.8, 4.2))
@@ -64,7 +67,7 @@ def plot_on_target(
         colour, far = METHOD_COLOURS[name], 1e3 * weights / np.linalg.norm(weights)
         ax.plot([0, far[0]], [0, far[1]], ":", color=colour, linewidth=1.2)
         ax.plot(*weights, marker, color=colour, markeredgecolor="white", markersize=9, label=name)
-    ax.set(xlabel="weight on domain 1", ylabel="weight on domain 2")
+    ax.set(xlabel=f"weight on {fit.domain_names[0]}", ylabel=f"weight on {fit.domain_names[1]}")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
@@ -113,7 +116,7 @@ def plot_angles(
     fit: DriftFit, ax: Axes | None = None, labels: Mapping[str, str] | None = None
 ) -> Axes:
     """The paper's Figure 4b: items, external outcomes and solutions by their angle to the GEO."""
-    estimate, outcomes = fit.estimate, []
+    estimate, outcomes, titles = fit.estimate, [], item_labels(fit, labels)
     items = dict(zip(estimate.measured.items.coding.names, estimate.problem.loadings, strict=True))
     external, _ = external_loadings(estimate, estimate.trial.external)
     ax = axes_or_new(ax, (7.2, 4.9))
@@ -123,7 +126,7 @@ def plot_angles(
     for title, loadings, colour, marker in (group for group in groups if group[1]):
         angles = angles_to_geo(fit, np.array(list(loadings.values())))
         ax.plot(np.cos(angles), np.sin(angles), marker, color=colour, markersize=3.5, label=title)
-        texts = [shortened((labels or {}).get(name, name), 22) for name in loadings]
+        texts = [shortened(titles[name], 22) for name in loadings]
         outcomes += [(angle, text, colour) for angle, text in zip(angles, texts, strict=True)]
     _label_arc(ax, outcomes)
     for (name, weights), dash in zip(_solutions(fit).items(), ("-.", "--", "-"), strict=False):

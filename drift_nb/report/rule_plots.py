@@ -11,22 +11,38 @@ import textwrap
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import spoken
+from ..errors import DriftError, spoken
 from ..model.comparators import factorized_geo
 from ..model.result import DriftFit
 from ..model.trade_offs import score_path
 from .style import PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/rule_plots.ipynb #7499a6c7
+def _require_two_arms(fit: DriftFit, plot: str) -> None:
+    if fit.arms[2:]:
+        raise DriftError(
+            f"`{plot}` draws the one score of a trial with two arms, and this has {len(fit.arms)}. "
+            "Use `fit.moderators()`, `fit.tree()` or `plot_domain_effects`."
+        )
+
+
 @styled
 def plot_drivers(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """How far one standard deviation of each of the twelve strongest covariates moves the score."""
-    drivers = fit.description.drivers[:12]
+    _require_two_arms(fit, "plot_drivers")
+    drivers, names = (
+        fit.description.drivers[:12],
+        dict(zip(fit.rule.coding.names, fit.term_names, strict=True)),
+    )
     ax = axes_or_new(ax, (6.4, 1.1 + 0.36 * len(drivers)))
     slopes, rows = [driver.slope for driver in drivers], np.arange(len(drivers))
     ax.barh(rows, slopes, 0.6, color=[PALETTE["blue" if s > 0 else "orange"] for s in slopes])
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(rows, [textwrap.fill(shortened(d.name, 70), 38) for d in drivers], fontsize=9)
+    ax.set_yticks(
+        rows,
+        [textwrap.fill(shortened(names.get(d.name, d.name), 70), 38) for d in drivers],
+        fontsize=9,
+    )
     ax.invert_yaxis()
     arm = shortened(spoken(fit.treated))
     ax.set_xlabel(f"change in score per standard deviation\n(positive favours {arm})")
@@ -36,6 +52,7 @@ def plot_drivers(fit: DriftFit, ax: Axes | None = None) -> Axes:
 @styled
 def plot_against_geo(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """Each analysed person's score against their score under Factorized GEO."""
+    _require_two_arms(fit, "plot_against_geo")
     patients = fit.estimate.trial.patients
     geo, own = factorized_geo(fit.estimate).score(patients), fit.rule.score(patients)
     ax = axes_or_new(ax, (5.6, 3.8))
@@ -68,6 +85,9 @@ def plot_against_geo(fit: DriftFit, ax: Axes | None = None) -> Axes:
 @styled
 def plot_path(fit: DriftFit, ax: Axes | None = None) -> Axes:
     """Each analysed person's score as the radius grows from 0 to that of the fit."""
+    _require_two_arms(fit, "plot_path")
+    if fit.is_bayesian:
+        raise DriftError("BayesDrift has no radius. Use `plot_against_geo`, or fit with `Drift`.")
     path = score_path(fit.estimate)
     scores = path.to_numpy()
     ranks = np.unique(np.linspace(0, len(scores) - 1, 200).round().astype(int))

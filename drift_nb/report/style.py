@@ -27,6 +27,7 @@ PALETTE = {
 }
 
 METHOD_COLOURS = {
+    "BayesDrift": PALETTE["purple"],
     "DRIFT": PALETTE["blue"],
     "DRIFT_N": PALETTE["sky"],
     "Obs Maximin": PALETTE["green"],

@@ -9,9 +9,10 @@ __all__ = ['STYLESHEET']
 _TEXT = """
 :root { --ink: #1d2329; --quiet: #56606a; --rule: #d5dadf; --wash: #f3f6f8;
         --better: #0072b2; --worse: #c25400; --caution: #fdf6ea;
+        --sans: -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif;
         --serif: Charter, "Iowan Old Style", Georgia, "Liberation Serif", serif; }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
-body { font: 16px/1.5 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: var(--ink);
+body { font: 16px/1.5 var(--sans); color: var(--ink);
        background: #fff; max-width: 54rem; margin: 1.5rem auto 4rem; padding: 0 1.25rem;
        overflow-wrap: break-word; -webkit-text-size-adjust: 100%; }
 h1, h2, h3, .lede { font-family: var(--serif); line-height: 1.25; }
@@ -27,20 +28,23 @@ header p { margin: 0; }
 code, pre { font: .85em/1.45 ui-monospace, Menlo, Consolas, "Liberation Mono", monospace; }
 pre { background: var(--wash); padding: .8em 1em; white-space: pre-wrap; overflow-wrap: anywhere; }
 blockquote { margin: .8em 0; padding-left: 1em; border-left: 3px solid var(--rule); }
+code { white-space: pre-wrap; display: inline-block; max-width: 100%; }
 dt { font-weight: 600; margin-top: .6em; }
 dd { margin: 0; }
 """
 
 # %% ../../nbs/report/stylesheet.ipynb #60c6da7a
 _ANSWER = """
-#answer h2 { font: 600 .8em system-ui, Helvetica, Arial, sans-serif; letter-spacing: .08em;
+#answer h2 { font: 600 .8em var(--sans); letter-spacing: .08em;
              text-transform: uppercase; color: var(--quiet); margin: 1.1em 0 0; padding-top: .9em; }
 #answer h3 { margin-top: 1em; }
-.lede { font-size: 1.4em; margin: .3em 0 .5em; }
+.lede { font-size: 1.55em; margin: .3em 0 .5em; }
 .counts { margin: .7em 0; }
-.counts th { width: 24%; font-weight: 600; }
-.counts .share { width: 14%; vertical-align: middle; }
-.share svg { display: block; width: 100%; height: .7em; background: var(--wash); }
+.counts th { width: 17%; font-weight: 600; }
+.counts .number, .counts .share { width: 14%; }
+.counts th:last-child { width: auto; }
+.share svg { display: block; width: 100%; height: .7em; margin-top: .35em; background: #e4e9ed; }
+#answer .scrolls { margin: .5em 0 1em; }
 .cautions { background: var(--caution); border-left: 4px solid #e69f00; margin: .9em 0;
             padding: .3em 1em .3em 1.9em; font-size: .93em; }
 nav { margin-top: 1.6em; font-size: .9em; display: flex; flex-wrap: wrap; gap: .2em 1.4em; }
@@ -57,9 +61,13 @@ caption { font-size: .95em; }
 th, td { padding: .35em .6em; text-align: left; vertical-align: top; font-weight: 400;
          border-bottom: 1px solid var(--rule); }
 th:first-child { padding-left: 0; }
-thead th { font-weight: 600; vertical-align: bottom; border-bottom-color: var(--ink); }
+thead th, thead td { font-weight: 600; vertical-align: bottom; border-bottom-color: var(--ink); }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
+tr.group th { font-weight: 600; padding-top: .8em; }
+.comparison td small, thead small { display: block; font-weight: 400; }
+.comparison td { width: 20%; }
+.advice > * { font-weight: 600; background: var(--wash); }
 """
 
 # %% ../../nbs/report/stylesheet.ipynb #2ffdd1bb
@@ -71,11 +79,13 @@ svg .grid { stroke: var(--rule); }
 .forest th, .forest td { border: 0; padding-block: .22em; vertical-align: middle; }
 .forest thead th { border-bottom: 1px solid var(--ink); vertical-align: bottom; }
 .forest tbody th, .counts th { overflow-wrap: anywhere; }
-.forest .group th { font-weight: 600; padding-top: .8em; }
-.forest .plot { position: relative; width: 30%; padding: 0; }
+.forest .plot { position: relative; width: 28%; padding: 0; }
+.forest .mean, .forest .estimate { width: 1%; }
+.forest .estimate { white-space: nowrap; padding-right: 0; }
 .forest td.plot svg { position: absolute; inset: 0; width: 100%; height: 100%; overflow: visible; }
 .forest .axis .plot { height: 3.4em; }
-.forest .sides span { float: left; max-width: 48%; font-size: .85em; font-weight: 400; }
+.forest .sides span { float: left; max-width: 50%; padding: .3em .2em; color: var(--quiet);
+                      font-size: .85em; font-weight: 400; }
 .forest .sides span + span { float: right; text-align: right; }
 .panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(10.5em, 1fr)); gap: .8em; }
 .panels div { display: flex; flex-direction: column; justify-content: space-between;
@@ -106,7 +116,13 @@ _PHONE = """
   .forest, .forest thead, .forest tbody, .counts, .counts tbody { display: block; }
   .forest tr, .counts tr { display: flex; flex-wrap: wrap; justify-content: space-between; }
   .forest tbody tr:not(.group, .axis), .counts tr { border-top: 1px solid var(--rule); }
-  .counts th, .counts td { border: 0; padding: .3em 0 0; width: auto; }
+  .comparison, .comparison thead, .comparison tbody, .comparison caption { display: block; }
+  .comparison tr { display: flex; flex-wrap: wrap; }
+  .comparison tbody th { width: 100%; border: 0; padding-bottom: 0; color: var(--quiet); }
+  .comparison .group th { color: var(--ink); }
+  .comparison td, .comparison thead th { flex: 1; min-width: 0; padding-left: 0; }
+  .comparison thead td { display: none; }
+  .counts th, .counts td, .counts .number { border: 0; padding: .3em 0 0; width: auto; }
   .counts .share, .counts thead, .forest thead .mean, .forest .blank { display: none; }
   .counts td:last-child { width: 100%; padding: 0 0 .35em; }
   .forest tbody th { width: 100%; padding-bottom: 0; }
@@ -114,7 +130,8 @@ _PHONE = """
                     color: var(--quiet); }
   .forest td.mean::before { content: attr(data-arm) ": "; }
   .forest .plot { width: 50%; min-height: 1.8em; }
-  .forest .axis .plot { margin-left: 0; }
+  .forest thead .estimate { white-space: normal; }
+  .forest thead .plot { align-content: end; }
   .forest .estimate { width: 50%; padding-right: 0; }
 }
 """
