@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from ..data.schema import Patients
 from ..errors import DriftError, spoken
 from ..model import findings
-from ..model.advice import TRADE_OFF, UNCLEAR
+from ..model.advice import TRADE_OFF, UNCLEAR, Priorities, priority_weights
 from ..model.headline import places
 from ..model.result import DriftFit
 from ..model.rule import Rows, raw_covariates
@@ -64,8 +64,8 @@ def plot_patient(fit: DriftFit, data: Rows | pd.Series, ax: Axes | None = None) 
     return ax
 
 # %% ../../nbs/report/patient.ipynb #efff4224
-def advice_sentence(fit: DriftFit, patient: Patients) -> str:
-    """The advice for one patient."""
+def advice_sentence(fit: DriftFit, patient: Patients, priorities: Priorities | None = None) -> str:
+    """The advice for one patient, whose `priorities` may settle a trade-off."""
     details = fit.advice_details(patient).iloc[0]
     advice, best = details["advice"], "best" if fit.arms[2:] else "better"
     if reason := findings.why_no_advice(fit):
@@ -77,7 +77,11 @@ def advice_sentence(fit: DriftFit, patient: Patients) -> str:
             ]
             for arm in reversed(fit.arms)
         }
-        sentence = f"It is a trade-off for the patient to weigh: {findings.traded(sides)}."
+        sentence = f"It is a trade-off: {findings.traded(sides)}."
+        if priorities is not None:
+            settled = fit.advice(patient, priorities).iloc[0]
+            outcome = "do not settle it" if settled == TRADE_OFF else f"favour {spoken(settled)}"
+            sentence += f" The patient's priorities {outcome}."
     elif advice == UNCLEAR:
         sentence = f"The trial does not show which arm is {best} for this patient."
     else:
@@ -94,6 +98,13 @@ def _cautions(fit: DriftFit, patient: Patients) -> list[str]:
     if far := [name for name, term, value in coded if term.level is None and abs(value) > 3.5]:
         cautions.append(f"Few or none in the trial were like this patient in {listed(far)}.")
     return cautions + findings.plain_cautions(fit)
+
+
+def _priorities(fit: DriftFit, priorities: Priorities | None) -> Blocks:
+    if priorities is None:
+        return []
+    weights = zip(fit.domain_names, priority_weights(priorities, fit.domain_names), strict=True)
+    return [BLOCKS.aside("Priorities. " + "; ".join(f"{name}: {w:g}" for name, w in weights) + ".")]
 
 
 def _sureness(fit: DriftFit, patient: Patients) -> str:
@@ -131,19 +142,22 @@ def _expected(fit: DriftFit, patient: Patients) -> Blocks:
     ]
 
 # %% ../../nbs/report/patient.ipynb #7b9ec54a
-def patient_html(fit: DriftFit, data: Rows | pd.Series) -> str:
-    """A self-contained page on the one patient in `data`."""
+def patient_html(
+    fit: DriftFit, data: Rows | pd.Series, priorities: Priorities | None = None
+) -> str:
+    """A self-contained page on the one patient in `data`. `priorities` are those of `advice`."""
     patient = _one(fit, data)
     known = characteristics(fit, patient).iloc[:, 0]
     facts = "; ".join(f"{name}: {value}" for name, value in known.items())
     blocks = [
-        BLOCKS.lede(advice_sentence(fit, patient)),
+        BLOCKS.lede(advice_sentence(fit, patient, priorities)),
         BLOCKS.paragraph(_sureness(fit, patient)),
         *_expected(fit, patient),
         BLOCKS.bullets(_cautions(fit, patient), "cautions"),
         BLOCKS.aside(
             f"Before treatment. {facts}." if facts else "Nothing about the patient was used."
         ),
+        *_priorities(fit, priorities),
         BLOCKS.aside("The advice weighs only what the trial's questionnaire measured."),
     ]
     who = f"Patient {patient.ids[0]}" if fit.schema.id else "One patient"
