@@ -60,7 +60,7 @@ def _baseline_domains(estimate: Estimate) -> tuple[int | str, ...]:
     cosines = unit(measured.baseline_pattern[before].T) @ unit(measured.pattern[after].T).T
     own = domain_names(measured.baseline_pattern, [scales[at] for at in kept])
     return tuple(
-        int(nearest) if cosines[at, nearest] >= max(0.8, cosines[:, nearest].max()) else own[at]
+        int(nearest) if cosines[at, nearest] >= max(0.6, cosines[:, nearest].max()) else own[at]
         for at, nearest in enumerate(cosines.argmax(axis=1))
     )
 

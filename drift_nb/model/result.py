@@ -38,7 +38,7 @@ from .patient_tables import ROLES, PatientTables
 from .readout import Readout, mean_and_limits, summarised
 from .rule import NO_DRAWS, Recommender, Rows, labels
 from .saving import read_model, write_model
-from .summary import Summary, summarise
+from .summary import Summary
 from .tree import GrownTree, Tree, remarks_on
 from .value_table import tail_of
 
@@ -99,7 +99,7 @@ class DriftFit(Recommender):
 
     def summary(self) -> Summary:
         """The findings, the domains and the warnings, to print or display."""
-        return summarise(self, self._headline, self._classes)
+        return Summary(self, self._headline, self._classes)
 
     def advice(self, data: Rows, priorities: Priorities | None = None) -> pd.Series:
         """For each row an arm, "trade-off", "unclear" or, for the paper's fit, "unchecked".
