@@ -67,12 +67,21 @@ def as_dates(numbers: Floats, seconds: float, origin: str) -> NDArray[np.datetim
     return np.where(known, dates, np.datetime64("NaT", "s"))
 
 # %% ../../../nbs/data/formats/frames.ipynb #68223c44
+def _arrow_cells(column: Any) -> pd.Series:
+    import pyarrow
+
+    kind = column.type
+    if pyarrow.types.is_dictionary(kind):  # Older versions cannot convert polars' unsigned codes.
+        column = column.cast(pyarrow.dictionary(pyarrow.int32(), kind.value_type, kind.ordered))
+    return column.to_pandas()
+
+
 def _from_arrow(name: str, arrow: Any, wanted: Sequence[str]) -> Table:
     try:  # As a whole, a table that pandas wrote gets its index and its types back.
         return numbered(name, _flat(arrow.to_pandas(integer_object_nulls=True), wanted), {})
     except (ValueError, TypeError, OverflowError, NotImplementedError):
         return table_by_column(
-            name, arrow.column_names, len(arrow), lambda at: arrow.column(at).to_pandas()
+            name, arrow.column_names, len(arrow), lambda at: _arrow_cells(arrow.column(at))
         )
 
 
