@@ -47,18 +47,18 @@ def against_mirtjml(bench: Bench) -> Iterator[Figure]:
 
 
 def against_mirt(bench: Bench) -> Iterator[Figure]:
-    for n_people in (300,) if bench.small else (300, 1_000):
-        figure = partial(Figure, f"{n_people:,} × 18 four-point answers, K = 3")
-        responses, losses = code_responses(simulated_trial(n_people).trial().items.values)
-        given, returned = bench.folder / "responses", bench.folder / "scores"
-        responses.T.tofile(given)
-        fit = partial(Marginal().fit, responses, losses, 3)
-        ours = seconds(fit, 9)
-        script = HERE / "mirt.R", given, returned, n_people, 3
-        theirs, converged, version = run("Rscript", *script, OPENBLAS_NUM_THREADS=1).split()[-3:]
-        note = "" if converged == "TRUE" else ", stopped at its limit of cycles"
-        yield figure(f"mirt {version}{note}", 1000 * float(theirs), "ms")
-        yield figure("The marginal estimator", 1000 * ours, "ms")
-        yield figure(f"Speed-up over mirt {version}", float(theirs) / ours, "times")
-        agreement = weakest_correlation(fit().scores, np.fromfile(returned).reshape(3, -1).T)
-        yield figure("Weakest canonical correlation of the scores", agreement, "", at_least=0.99)
+    n_people, cycles = 300, 3 if bench.small else 150
+    figure = partial(Figure, f"{n_people:,} × 18 four-point answers, K = 3")
+    responses, losses = code_responses(simulated_trial(n_people).trial().items.values)
+    given, returned = bench.folder / "responses", bench.folder / "scores"
+    responses.T.tofile(given)
+    fit = partial(Marginal().fit, responses, losses, 3)
+    ours = seconds(fit, 9)
+    script = HERE / "mirt.R", given, returned, n_people, 3, cycles
+    theirs, converged, version = run("Rscript", *script, OPENBLAS_NUM_THREADS=1).split()[-3:]
+    note = "" if converged == "TRUE" else f", stopped unconverged after {cycles} cycles"
+    yield figure(f"mirt {version}{note}", 1000 * float(theirs), "ms")
+    yield figure("The marginal estimator", 1000 * ours, "ms")
+    yield figure(f"Speed-up over mirt {version}", float(theirs) / ours, "times")
+    agreement = weakest_correlation(fit().scores, np.fromfile(returned).reshape(3, -1).T)
+    yield figure("Weakest canonical correlation of the scores", agreement, "", at_least=0.99)
