@@ -49,7 +49,7 @@ def _candidates(found: Estimate) -> list[tuple[list[Question], Binned]]:
     return [candidate for candidate in candidates if candidate[0]]
 
 # %% ../../nbs/model/growing.ipynb #ddb2239b
-_DIFFERS, _AHEAD = 0.95, 0.8
+_AHEAD = 0.8
 _UNCORRECTED = 1.96  # no corrected limit is lower, so a smaller z needs no more work
 
 
@@ -78,7 +78,7 @@ class _Judge:
             ahead = (np.mean(self.advantage(signed, arm, rival) > 0, axis=2) >= _AHEAD).all(axis=0)
             differences += list(self.advantage(gap, arm, rival)[ahead])
         if self.is_bayesian or not differences:
-            return any(np.mean(draws > 0) >= _DIFFERS for draws in differences)
+            return any(np.mean(draws > 0) >= SURE for draws in differences)
         largest = max(draws.mean() / draws.std() for draws in differences)
         return bool(largest > _UNCORRECTED and largest > _critical_value(self, sides[0] | sides[1]))
 
@@ -98,7 +98,7 @@ def _critical_value(judge: _Judge, rows: Mask) -> float:
         errors -= errors.mean(axis=1, keepdims=True)
         spreads = errors.std(axis=1, keepdims=True)
         largest = np.maximum(largest, (np.abs(errors) / np.where(spreads, spreads, 1)).max(axis=0))
-    return float(np.quantile(largest, _DIFFERS))
+    return float(np.quantile(largest, 0.95))
 
 # %% ../../nbs/model/growing.ipynb #b8b049b7
 def _sure_of(judge: _Judge, rows: Mask, level: float) -> Mask:
