@@ -9,6 +9,8 @@ project:
   post-render: site/trim_search.py
 
 bibliography: site/references.bib
+ipynb-filters:
+  - site/prepare.py
 filters:
   - site/book.lua
 format:
@@ -99,6 +101,7 @@ website:
               - nbs/maximin/directions.ipynb
               - nbs/model/readout.ipynb
               - nbs/model/advice.ipynb
+              - nbs/studies/bayes.ipynb
           - nbs/maximin/many_arms.ipynb
           - section: The tree
             href: nbs/model/tree.ipynb
@@ -151,6 +154,7 @@ website:
               - nbs/studies/coverage.ipynb
               - nbs/studies/size_and_power.ipynb
               - nbs/studies/value.ipynb
+              - nbs/studies/clusters.ipynb
       - section: Case studies
         contents:
           - nbs/studies/embarc.ipynb
@@ -247,11 +251,12 @@ website:
               - nbs/evaluation/comparison.ipynb
               - nbs/simulation/stored.ipynb
               - nbs/simulation/experiments.ipynb
+              - nbs/simulation/disturbances.ipynb
               - nbs/simulation/rivals.ipynb
               - nbs/simulation/case_studies.ipynb
               - nbs/simulation/population.ipynb
               - nbs/simulation/study_plots.ipynb
-          - section: Plots and the report
+          - section: Plots
             contents:
               - nbs/report/style.ipynb
               - nbs/report/domain_plots.ipynb
@@ -261,10 +266,23 @@ website:
               - nbs/report/check_plots.ipynb
               - nbs/report/tree_plot.ipynb
               - nbs/report/paper_exhibits.ipynb
-              - nbs/report/template.ipynb
-              - nbs/report/stylesheet.ipynb
+          - section: The report
+            contents:
               - nbs/report/page.ipynb
               - nbs/report/results.ipynb
+              - nbs/report/trial_sections.ipynb
+              - nbs/report/participants.ipynb
+              - nbs/report/rule_sections.ipynb
+              - nbs/report/moderation.ipynb
+              - nbs/report/examples.ipynb
+              - nbs/report/alternatives.ipynb
+              - nbs/report/patient.ipynb
+              - nbs/report/appendix.ipynb
+              - nbs/report/methods.ipynb
+              - nbs/report/tables.ipynb
+              - nbs/report/charts.ipynb
+              - nbs/report/template.ipynb
+              - nbs/report/stylesheet.ipynb
           - section: The command line
             contents:
               - nbs/cli/usage.ipynb

@@ -57,7 +57,8 @@ def site(root, require, tmp_path):
         shutil.copy(root / name, tmp_path)
     build = subprocess.run(["make", "site"], cwd=tmp_path, capture_output=True, text=True)
     assert build.returncode == 0, build.stderr
-    assert re.findall(r".*WARN.*", build.stderr) == []
+    warnings = re.findall(r".*WARN.*", build.stderr)
+    assert not warnings, "\n".join(warnings)
     return tmp_path / "_site"
 
 
