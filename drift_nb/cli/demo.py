@@ -10,25 +10,56 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..arrays import Floats
+from .commands import show
 from .fit import checked, show_fit
+from .syntax import method_of
 from ..data.reading import read_trial
 from ..data.simulated_embarc import simulate_embarc
+from ..data.trial import Trial
 from ..errors import Note
-from ..evaluation.comparison import compare
+from ..evaluation.metrics import agreement
 from ..evaluation.runner import Execution
-from ..model.drift import Drift
+from ..model.comparators import total_score_rule
+from ..model.drift import BayesDrift, Drift
 from ..model.outputs import check_targets, write_files
+from ..model.result import DriftFit
 from ..report.results import FILES, csv_bytes, result_files
 
-# %% ../../nbs/cli/demo.ipynb #cc9117ec
+# %% ../../nbs/cli/demo.ipynb #777f3fbc
 _SIMULATED = Note(
     "info", "simulated", "These data are simulated. They describe no real patient or drug."
 )
 
 
-def run_demo(out: Path, refits: int | None, workers: int | None = None) -> None:
+_METHODS = {
+    "BayesDrift": "BayesDrift (this package's)",
+    "DRIFT": "DRIFT (the paper's)",
+    "Total score": "Regression of the total score",
+}
+
+
+def _show_truth(fits: list[DriftFit], trial: Trial, truth: Floats) -> None:
+    rules = {fit.name: fit.rule for fit in fits} | {
+        "Total score": total_score_rule(fits[0].estimate)
+    }
+    show(
+        "Against the known truth: the share of patients given their better arm, on "
+        f"{truth.shape[1]} outcomes that no method saw. The ranking varies between trials "
+        "this small."
+    )
+    print(f"{'':<32}{'worst outcome':>15}{'average':>10}")
+    for name, title in _METHODS.items():
+        shares = agreement(rules[name].effect(trial.patients), truth).accuracy
+        print(f"  {title:<30}{shares.min():>15.0%}{shares.mean():>10.0%}")
+
+# %% ../../nbs/cli/demo.ipynb #cc9117ec
+def run_demo(
+    out: Path, refits: int | None, workers: int | None = None, method: str = "bayes"
+) -> None:
     """Analyse a simulated trial shaped like EMBARC."""
     execution, name = Execution(workers), "simulated_trial.csv"
+    method = method_of({"method": method.lower()})
     check_targets(out / file for file in (*FILES, name))
     simulated = simulate_embarc()
     data = csv_bytes(simulated.frame)
@@ -36,13 +67,13 @@ def run_demo(out: Path, refits: int | None, workers: int | None = None) -> None:
         Path(folder, name).write_bytes(data)
         trial = read_trial(Path(folder, name), **simulated.trial().roles)
     trial = replace(trial, notes=(_SIMULATED, *trial.notes))
-    fit = checked(Drift(n_factors=4).fit(trial), trial, refits, execution)
+    fits = {"bayes": BayesDrift(n_factors=4).fit(trial), "paper": Drift(n_factors=4).fit(trial)}
+    fit = checked(fits[method], trial, refits, execution)
     contents = result_files(fit, trial) | {name: data}
     write_files({out / file: content for file, content in contents.items()})
 
+    show_fit(fit, trial, out)
     truth = simulated.true_effects[list(trial.external.names)].to_numpy()
-    scores = compare(fit, trial, truth).summary()[["Worst ACC", "Mean ACC", "Share treated"]]
-    show_fit(fit, out)
-    print("Share given the truly better arm (ACC) on the held-out outcomes of this one simulated")
-    print("trial. At this size the ranking of the methods changes from trial to trial.")
-    print(scores.rename_axis(columns=None).round(2))
+    _show_truth(list(fits.values()), trial, truth)
+    if method == "bayes":
+        show("For the results of the paper's estimator, run `drift demo --method paper`.")

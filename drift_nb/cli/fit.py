@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .commands import quiet_workers, say, warn
+from .commands import quiet_workers, say, say_counts, warn
 from .settings import read_settings
 from .syntax import Analysis, parse_analysis
-from ..data.joining import files_of
+from ..data.exports import files_of
 from ..data.reading import read_trial
 from ..data.trial import Trial
 from ..errors import DriftError
@@ -21,7 +21,7 @@ from ..evaluation.runner import Execution
 from ..model.drift import BayesDrift, Drift
 from ..model.outputs import check_targets
 from ..model.result import DriftFit
-from ..report.results import FILES, robustness_is_quick, write_results
+from ..report.results import FILES, robustness_is_quick, trial_summary, write_results
 
 # %% ../../nbs/cli/fit.ipynb #334ea9e1
 def checked(fit: DriftFit, trial: Trial, refits: int | None, execution: Execution) -> DriftFit:
@@ -35,9 +35,9 @@ def checked(fit: DriftFit, trial: Trial, refits: int | None, execution: Executio
         return assess(fit, trial, refits, execution=execution)
 
 
-def show_fit(fit: DriftFit, out: Path) -> None:
+def show_fit(fit: DriftFit, trial: Trial, out: Path) -> None:
     """Print the summary and the warnings, and say where the rest is."""
-    summary = fit.summary()
+    summary = trial_summary(fit, trial)
     print(summary.text(warnings=False), end="\n\n", flush=True)
     warn(summary.warnings)
     if count := sum(note.level == "info" for note in fit.notes):
@@ -74,13 +74,11 @@ def run_fit(flags: Mapping[str, Any], settings: Path | None, study: str | None) 
     out = analysis.out or Path("results")
     check_targets([out / name for name in FILES], inputs)
     trial = read_trial(analysis.source, **analysis.trial)
-    for note in trial.notes:
-        if note.level == "info" and note.topic in ("join", "rows"):
-            say(note.message)
+    say_counts(trial.notes)
     fit = estimator.fit(trial)
     fit = fit.named(analysis.domain_names) if analysis.domain_names else fit
     fit = checked(fit, trial, analysis.refits, execution)
     write_results(fit, trial, out, inputs)
-    show_fit(fit, out)
-    if not robustness_is_quick(fit, len(trial)):
+    show_fit(fit, trial, out)
+    if fit.has_ranges and not robustness_is_quick(fit, len(trial)):
         say("Each row's range of effects is left out for speed; see `fit.robustness` in Python.")

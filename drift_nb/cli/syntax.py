@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['OPTIONS', 'split_list', 'one_text', 'one_integer', 'one_number', 'parse_priorities', 'Analysis', 'option_name',
-           'parse_options', 'shape_options', 'parse_analysis']
+           'parse_options', 'shape_options', 'method_of', 'parse_analysis']
 
 # %% ../../nbs/cli/syntax.ipynb #98736ba6
 import math
@@ -265,7 +265,8 @@ def shape_options(given: Mapping[str, Any]) -> dict[str, Any]:
     return {key.replace("-", "_"): given[key] for key in _SHAPE if key in given}
 
 
-def _method(given: Mapping[str, Any], where: str) -> str:
+def method_of(given: Mapping[str, Any], where: str = "") -> str:
+    """The method among the parsed options, to which all the others must apply."""
     method = str(given.get("method", "paper"))
     if method not in ("paper", "bayes"):
         raise DriftError(f"`method` / `--method`{where} is 'paper' or 'bayes', not '{method}'.")
@@ -295,7 +296,7 @@ def parse_analysis(options: Mapping[str, object], where: str = "") -> Analysis:
         refits=given.get("refits"),
         out=Path(given["out"]) if "out" in given else None,
         shape=shape_options(given),
-        method=_method(given, where),
+        method=method_of(given, where),
         domain_names=given.get("domain-names"),
         workers=given.get("workers"),
     )

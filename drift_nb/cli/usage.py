@@ -26,7 +26,14 @@ app = typer.Typer(
 
 # %% ../../nbs/cli/usage.ipynb #5cf1db6c
 class _Grouped(TyperCommand):
-    """A command whose help has a section for each heading."""
+    """A command whose help has a section for each heading, and whose `--report` may be bare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        completed = [
+            "--report=patient.html" if word == "--report" and after.startswith("--") else word
+            for word, after in zip(args, [*args[1:], "--"], strict=False)
+        ]
+        return super().parse_args(ctx, completed)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -81,11 +88,12 @@ def demo(
     out: Annotated[Path, _results("DIR", "The folder. Default: drift-demo.")] = Path("drift-demo"),
     refits: Annotated[int | None, _results("N", _REFITS)] = None,
     workers: Annotated[int | None, _results("N", _WORKERS)] = None,
+    method: Annotated[str, _results("NAME", "Whose results: bayes (default) or paper.")] = "bayes",
 ) -> None:
     """Analyse a simulated depression trial."""
     from drift_nb.cli.demo import run_demo
 
-    run_demo(out, refits, workers)
+    run_demo(out, refits, workers, method)
 
 
 @app.command(cls=_Grouped)
@@ -198,6 +206,12 @@ def predict(
     out: Annotated[Path, _results("FILE", "The CSV file. Default: effects.csv.")] = Path(
         "effects.csv"
     ),
+    report: Annotated[
+        Path | None, _results("[FILE]", "Also write a page for the patient. Default: patient.html.")
+    ] = None,
+    priorities: Annotated[
+        _Many, _results("DOMAIN:WEIGHT", "bayes only: settle trade-offs, as in sleep:2,mood:1.")
+    ] = None,
     visit: _Visit = None,
     at: _At = None,
     baseline_at: _BaselineAt = None,
@@ -217,8 +231,9 @@ def predict(
     """
     from drift_nb.cli.predict import run_predict
 
-    reading = {k: v for k, v in context.params.items() if k not in ("model", "file", "out")}
-    run_predict(model, file, out, reading)
+    own = ("model", "file", "out", "report", "priorities")
+    reading = {name: value for name, value in context.params.items() if name not in own}
+    run_predict(model, file, out, reading, report, priorities or ())
 
 # %% ../../nbs/cli/usage.ipynb #4a0e5aaf
 @app.command(cls=_Grouped)

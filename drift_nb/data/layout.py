@@ -168,10 +168,10 @@ def _is_person(person: Grouping, clues: _Clues) -> bool:
         return False
     one_arm = clues.arm is None or person.fixes(clues.arm)
     periods = [c for c in clues.visits if c.is_called(_VISIT_NAME) and len(c.values) <= 30]
+    if person.is_called(_ID_NAME) and repeated.sum() > len(person.group) / 2:
+        return one_arm or not all(map(person.fixes, periods))
     if not one_arm and not any(map(person.is_indexed_by, periods)):  # as in a crossover trial
         return False
-    if person.is_called(_ID_NAME) and repeated.sum() > len(person.group) / 2:
-        return True
     if _CLUSTER_NAME.search(folded(person.name)) or any(_differs(person, c) for c in clues.traits):
         return False
     visit, item = clues.visit_and_item(person)

@@ -22,12 +22,13 @@ from drift_nb.data.allocation import (
 from .columns import Column, read_column
 from .covariates import labelled_numbers, learn_covariate
 from .diagnostics import diagnose
+from .exports import describe_export, open_export
 from .formats.cells import Missing, folded
 from .formats.files import Data, Source, describe_source, read_table
 from .formats.table import Request, Table
 from .joining import Records
 from .layout import refuse_long_data
-from .reshaping import Wanted, base_name, describe_export, one_row_each, open_export
+from .reshaping import Wanted, base_name, one_row_each
 from .roles import Roles, as_list, as_plain, assign_roles, named_columns
 from .scales import Outcomes
 from .schema import Schema

@@ -130,7 +130,7 @@ class Schema:
         codes = Missing.of(missing)
         if self.shape is None and not isinstance(source, Reshape):
             return self.patients(read_table(source, request), codes)
-        from drift_nb.data.reshaping import patient_table
+        from drift_nb.data.exports import patient_table
 
         return self.patients(patient_table(self, source, request, codes), codes)
 

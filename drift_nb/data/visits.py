@@ -232,6 +232,8 @@ def before_treatment(
     """The visits that covariates may come from, given the person and visit of every row."""
     times = visits.times
     earlier = times < np.fmin.reduce(times[follow_up], initial=np.inf)
+    if len(times) == 1 and not follow_up.any():  # new patients, at their first visit
+        return np.ones(1, dtype=bool)
     if not baseline.any():
         at_start = np.array([time_in_words(label) <= 0 for label in visits.labels], dtype=bool)
         return earlier & (at_start | _openings(visits, person, visit))

@@ -15,6 +15,7 @@ def test_the_demo_is_labelled_as_simulated_everywhere(drift, tmp_path):
     status, output, _ = drift("demo --out demo")
     assert status == 0
     assert "simulated" in output
+    assert json.loads((tmp_path / "demo/summary.json").read_text())["method"] == "BayesDrift"
     for name in ("effects.csv", "summary.json", "report.html"):
         assert "simulated" in (tmp_path / "demo" / name).read_text("utf-8")
     arms = pd.read_csv("demo/simulated_trial.csv")["arm"]
@@ -54,7 +55,7 @@ def test_refits_put_the_verdict_first_and_intervals_in_every_output(drift, tmp_p
     summary = json.loads((tmp_path / "results/summary.json").read_text())
     assert summary["findings"][0] == summary["evidence"]["verdict"]["sentence"]
     assert "unchecked" not in output
-    assert "Can the rule be trusted?" in (tmp_path / "results/report.html").read_text("utf-8")
+    assert "How far to trust it" in (tmp_path / "results/report.html").read_text("utf-8")
     drift("predict results/model.drift trial.csv")
     columns = ["score_lower", "score_upper", "agreement"]
     assert pd.read_csv("effects.csv")[columns].equals(pd.read_csv("results/effects.csv")[columns])

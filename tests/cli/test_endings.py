@@ -72,7 +72,9 @@ def test_ctrl_c_while_the_workers_start_is_quiet(drift, tmp_path):
     assert not Path("results").exists()
 
 
-@pytest.mark.parametrize("out", ["trial.csv/results", "x" * 300, f"a/{'x' * 300}/b", "link/results", "closed/results"])
+@pytest.mark.parametrize(
+    "out", ["trial.csv/results", "x" * 300, f"a/{'x' * 300}/b", "link/results", "closed/results"]
+)
 def test_an_output_that_cannot_be_written_is_found_before_the_work(drift, monkeypatch, out):
     Path("link").symlink_to("absent")
     Path("closed").mkdir(0o500)

@@ -26,7 +26,9 @@ def exports(drift, embarc):
 
 def test_flags_settings_and_predict_agree_on_long_and_split_data(drift, exports):
     shape = "--id id --visit 'study visit' --at 'Week 8' --baseline-at Baseline"
-    status, _, errors = drift(f"fit data/visits.csv --join data/people.csv {shape} {ROLES} --factors 2")
+    status, _, errors = drift(
+        f"fit data/visits.csv --join data/people.csv {shape} {ROLES} --factors 2"
+    )
     assert (status, "'people.csv': 168" in " ".join(errors.split())) == (0, True)
     keys = "file = visits.csv\njoin = people.csv\nid = id\nvisit = study visit\nat = Week 8\n"
     keys += "baseline-at = Baseline\nwhere =\n  arm=drug, placebo\n  id=*\nfactors = 2\n"
@@ -65,7 +67,7 @@ def test_the_cdisc_pilot_gives_the_rule_of_a_reshaping_in_pandas(drift, real_fil
     adas = read_table(files[0], Request()).frame
     cibic, people = (pyreadstat.read_xport(file)[0] for file in files[1:])
     rows = pd.concat([adas, cibic]).query("ANL01FL == 'Y' and AVISIT in ['Baseline', 'Week 24']")
-    wide = rows.pivot(index="USUBJID", columns=["AVISIT", "PARAMCD"], values="AVAL")  # noqa: PD010
+    wide = rows.pivot(index="USUBJID", columns=["AVISIT", "PARAMCD"], values="AVAL")
     wide = wide["Week 24"].join(wide["Baseline"].add_prefix("B_")).sort_index(axis=1)
     wide = people.set_index("USUBJID").join(wide)
     trial = read_trial(
@@ -94,7 +96,9 @@ def test_the_flags_of_a_refusal_read_the_file_when_pasted(drift, exports):
 
 
 def test_inspect_writes_settings_that_run_once_the_user_has_decided(drift, embarc):
-    embarc.frame.assign(hamd_guilt=embarc.frame["hamd_guilt"].mask(embarc.frame.index < 3, 99)).to_csv("trial.csv", index=False)
+    embarc.frame.assign(
+        hamd_guilt=embarc.frame["hamd_guilt"].mask(embarc.frame.index < 3, 99)
+    ).to_csv("trial.csv", index=False)
     status, output, _ = drift("inspect trial.csv --settings plans/a.ini")
     assert status == 0
     for finding in ["'id': 168 people", "'drug' (75), 'placebo' (93)", "'99' in 'hamd_guilt'"]:

@@ -36,18 +36,28 @@ def messages(root):
         inner = {id(part) for node in joined for part in node.values}
         yield from ((path.name, "".join(map(text, node.values))) for node in joined)
         for node in ast.walk(tree):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in inner:
+            if (
+                isinstance(node, ast.Constant)
+                and isinstance(node.value, str)
+                and id(node) not in inner
+            ):
                 yield path.name, node.value
 
 
 def problem(suggestion):
     """Why a suggestion would fail, if it would."""
-    name, _, value = re.sub("=", " ", suggestion, count=1).partition(" ") if re.match(r"\S+=", suggestion) else suggestion.partition(" ")
+    name, value = re.fullmatch(r"([^ =]+)[ =]?(.*)", suggestion, re.DOTALL).groups()
     if RAW in name:  # one of our own option names
         return None
     if name not in FLAGS | {"--help"}:
         return "no such flag"
-    if RAW in value and name not in ("--decimal", "--encoding", "--method", "--factors", "--refits"):
+    if RAW in value and name not in (
+        "--decimal",
+        "--encoding",
+        "--method",
+        "--factors",
+        "--refits",
+    ):
         return "a value is not quoted with drift_nb.flags"
     if re.search(r"[*?$()<>|;&]", re.sub("'[^']*'", "", value)):
         return "the shell would expand it"
@@ -70,7 +80,9 @@ def pasted(message):
     """The options that a real shell makes of the flags with a value in a message."""
     options = {}
     for typed in re.findall(r"`(--[\w-]+[ =][^`]+)`", message):
-        run = subprocess.run(["sh", "-c", f"printf '%s\\0' {typed}"], capture_output=True, text=True, check=True)
+        run = subprocess.run(
+            ["sh", "-c", f"printf '%s\\0' {typed}"], capture_output=True, text=True, check=True
+        )
         context = COMMANDS["fit"].make_context("fit", run.stdout.split("\0")[:-1])
         options = {key: value for key, value in context.params.items() if value} | options
     return options
@@ -85,7 +97,7 @@ def test_a_remedy_comes_back_through_the_shell_unchanged(name, word):
         assert parse_options(pasted(remedy(option, value))) == {option: value}
 
 
-NAME, WORD = "Q's 1, part: $a", "Skipped, too ill; it's \"late\""
+NAME, WORD = "Q's 1, part: $a", 'Skipped, too ill; it\'s "late"'
 
 
 @pytest.mark.parametrize(
@@ -107,7 +119,9 @@ def test_the_flags_in_a_refusal_settle_it(role, cells):
     with pytest.raises(DriftError) as refusal:
         read_trial(frame, **parse_analysis(flags).trial)
     first = re.search(r"`--[\w-]+[ =][^`]+`", str(refusal.value))[0]
-    first = first.replace("LOWEST,NEXT,HIGHEST", 'none,"a bit, really","it\'\\\'\'s: bad"')  # ours to say
+    first = first.replace(
+        "LOWEST,NEXT,HIGHEST", 'none,"a bit, really","it\'\\\'\'s: bad"'
+    )  # ours to say
     assert len(read_trial(frame, **parse_analysis(flags | pasted(first)).trial)) == 60
 
 

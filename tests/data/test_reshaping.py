@@ -1,5 +1,3 @@
-import shlex
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drift_nb import DriftError, read_trial
-from drift_nb.data import joining
+from drift_nb.data import exports
 from drift_nb.data.formats import limits
 from drift_nb.data.shape import Reshape
 
@@ -140,8 +138,12 @@ def test_labels_and_missing_codes_survive_and_files_may_spell_differently(visits
     answers, people = as_answers(visits)
     answers.loc[2, "answer"], visits.loc[2, "q1"] = 9, np.nan
     labels = {"week": {0: "Start", 4: "Middle", 8: "Close"}, "answer": {0: "None", 3: "Severe"}}
-    answers = answers.assign(id=answers["id"].astype(int), age=answers["id"].map(people.set_index("id")["age"]))
-    pyreadstat.write_sav(answers, tmp_path / "a.sav", variable_value_labels=labels, missing_ranges={"answer": [9]})
+    answers = answers.assign(
+        id=answers["id"].astype(int), age=answers["id"].map(people.set_index("id")["age"])
+    )
+    pyreadstat.write_sav(
+        answers, tmp_path / "a.sav", variable_value_labels=labels, missing_ranges={"answer": [9]}
+    )
     people.to_csv(tmp_path / "b.csv", sep=";", decimal=",", index=False)
     shape = {"long": ("item", "answer"), "visit": "week", "at": "close", "baseline_at": 0}
     trial = read(tmp_path / "a.sav", join=[tmp_path / "b.csv"], **shape)
@@ -158,7 +160,9 @@ def test_what_is_declared_of_an_item_holds_at_baseline_and_among_repeats(visits)
 def test_an_outcome_named_as_a_covariate_is_its_baseline_value(visits):
     trial = read(visits, {"covariates": ["cgi"]}, **WEEK_8)
     assert trial.schema.columns[0] == "cgi at baseline"
-    np.testing.assert_equal(trial.patients.covariates[:, 0], visits.query("week == 0")["cgi"].to_numpy())
+    np.testing.assert_equal(
+        trial.patients.covariates[:, 0], visits.query("week == 0")["cgi"].to_numpy()
+    )
 
 
 @pytest.mark.parametrize("join", ["people", "{}:people", "{}"])
@@ -186,7 +190,9 @@ def test_unmatched_people_repeats_and_carried_values_are_counted(visits):
 
 def test_a_condition_on_people_leaves_them_out_of_every_table(visits):
     flags = pd.DataFrame({"id": visits["id"].unique(), "safe": ["N", "N"] + ["Y"] * 22})
-    assert_means(read(visits, join=flags, where={"safe": "Y"}, **WEEK_8), visits.query("id > '001'"))
+    assert_means(
+        read(visits, join=flags, where={"safe": "Y"}, **WEEK_8), visits.query("id > '001'")
+    )
 
 
 def test_a_condition_alone_needs_no_id_and_keeps_the_index(visits):
@@ -234,11 +240,12 @@ def test_a_conflict_in_a_column_that_is_not_used_stops_nothing(visits):
 def test_the_limits_cover_all_tables_together_and_the_reshaped_one(visits, monkeypatch):
     answers, people = as_answers(visits)
     shape = {"long": "item:answer", "join": people, **WEEK_8}
-    with monkeypatch.context() as patch, pytest.raises(DriftError, match="Together"):
-        patch.setattr(joining, "MAX_CELLS", answers.size + 1)
+    monkeypatch.setattr(exports, "MAX_CELLS", answers.size + 1)
+    with pytest.raises(DriftError, match="Together"):
         read(answers, **shape)
+    monkeypatch.undo()
     monkeypatch.setattr(limits, "MAX_COLUMNS", 20)
-    with pytest.raises(DriftError, match="each value of 'item'.* more columns"):
+    with pytest.raises(DriftError, match=r"each value of 'item'.* more columns"):
         read(answers.assign(item=answers.index), **shape)
 
 
@@ -258,7 +265,7 @@ def test_new_patients_come_in_the_same_shape_or_as_a_plain_table(visits):
     one = trial.schema.read(Reshape(answers[:1], join=people[:1]))
     np.testing.assert_equal(one.baseline, [[-visits.loc[0, "q1"], np.nan, np.nan]])
     assert one.index.tolist() == ["000"]
-    with pytest.raises(DriftError, match="'age'.*was read with `--join"):
+    with pytest.raises(DriftError, match=r"'age'.*was read with `--join"):
         trial.schema.read(answers)
 
 
@@ -309,3 +316,17 @@ def test_a_mistyped_or_empty_visit_is_no_silent_drop_out(visits):
     worded.loc[[0, 2, 7], "week"] = ["Baseline.", "Wek 8", None]
     for text in ["'Baseline.', which", "1. Did you mean 'Week 8'?", "empty 'week', which are not"]:
         assert text in told(read(worded, **shape))
+
+
+def test_a_constant_that_is_recorded_only_after_treatment_is_no_covariate(visits):
+    later = visits.query("week > 0")[["id", "week"]].assign(doses=lambda v: v["id"].astype(int))
+    with pytest.raises(DriftError, match="'doses' has values only at '4', '8'"):
+        read(visits, {"covariates": ["doses"]}, join=later, **WEEK_8)
+
+
+def test_numeric_ids_stay_numbers_in_the_index_and_design_columns_come_from_baseline(visits):
+    numbered = visits.assign(id=visits["id"].astype(int), p=np.where(visits["week"], 0.9, 0.5))
+    numbered["site"] = (numbered["id"] // 6).where(numbered["week"] == 0)
+    trial = read(numbered, {"cluster": "site", "propensity": "p"}, **WEEK_8)
+    assert trial.patients.index.tolist() == list(range(24))
+    assert (trial.clusters.tolist(), set(trial.propensity)) == ([n // 6 for n in range(24)], {0.5})
