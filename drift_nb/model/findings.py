@@ -79,7 +79,7 @@ def subtitle(fit: "DriftFit") -> str:
 
 
 def traded(sides: Mapping[str, Sequence[str]]) -> str:
-    """A trade-off as a clause, from the domains that favour each arm."""
+    """A trade-off as a clause, from the domains or outcomes that favour each arm."""
     named = [(spoken(arm), quoted(domains, 3)) for arm, domains in sides.items() if domains]
     (arm, domains), *others = named
     return f"{arm} is better on {domains}" + "".join(f", and {a} on {d}" for a, d in others)
@@ -87,7 +87,10 @@ def traded(sides: Mapping[str, Sequence[str]]) -> str:
 
 def commonest_trade_off(fit: "DriftFit", found: Headline) -> str:
     sides = zip(reversed(fit.arms), reversed(found.sides), strict=True)
-    return traded({arm: [fit.domain_names[at] for at in side] for arm, side in sides})
+    names = fit.domain_names
+    return traded(
+        {arm: [names[own] if isinstance(own, int) else own for own in side] for arm, side in sides}
+    )
 
 
 def why_advised(fit: "DriftFit") -> str:
@@ -158,7 +161,8 @@ def size_table(differences: pd.DataFrame, fit: "DriftFit") -> pd.DataFrame:
     """Each arm's difference from the control on the total and the GEO, in words."""
     names = {"total": "the total score"}
     if fit.description.geo:
-        names["geo"] = f"the global outcome, '{fit.description.geo}'"
+        labels = differences.get("label", differences["outcome"])[differences["role"] == "geo"]
+        names["geo"] = f"the global outcome, '{labels.iloc[0]}'"
     known = in_percentage_points(differences).dropna(subset="difference")
     rows = [
         (spoken(arm), name, worded_interval(row.difference, row.lower, row.upper, row.unit, 0.95))
@@ -216,27 +220,35 @@ _IN_OWN_WORDS = {"drop-out": 2, "balance": 1, "direction": 3}  # how many senten
 _PLAINLY = {
     "contradiction": "The fitted rule sends some patients to an arm that looks worse for them on "
     "everything measured. Do not follow it.",
-    "opposed items": "Some questions run against the rest. If they were scored the wrong way "
-    "round, a trade-off shown here is not real.",
+    "opposed items": "Doing better on most questions goes with doing worse on {names}. If that is "
+    "only a mistake in scoring, a trade-off shown here is not real.",
     "anchor": "The questions say little about the global outcome, so the advice is unreliable.",
     "weak items": "Most questions have little in common, so the advice rests on the few that do.",
+    "derived": "Some results were not observed, but carried forward or filled in by the trial.",
     "convergence": "A calculation did not settle, so these results are provisional.",
     "sample size": "The trial is small for the number of patient characteristics examined.",
     "clusters": "Patients were treated in few groups, so the results are less sure than they look.",
     "overlap": "Some kinds of patient nearly always had the same arm, so little is known for them.",
     "propensity": "The allocation does not match its stated chances, which may bias the results.",
-    "item check": "The treatment affects some questions in a way that the domains do not capture: "
-    "read the result for each question too.",
+    "item check": "The treatment affects {names} in a way that the domains do not capture. Read "
+    "the result for each question too.",
 }
 
 # %% ../../nbs/model/findings.ipynb #29e866ac
 def plain_cautions(fit: "DriftFit") -> list[str]:
     """The warnings that change the reading of the answer, without options or terms of art."""
     warnings = [note for note in fit.notes if note.level == "warning"]
-    topics = {note.topic for note in warnings}
-    if "direction" in topics:
-        topics.discard("opposed items")
-    cautions = [text for topic, text in _PLAINLY.items() if topic in topics]
+    items = (
+        fit.readout.names if fit.readout else fit.evidence.item_check.items if fit.evidence else ()
+    )
+    messages = {note.topic: note.message for note in reversed(warnings)}  # the first of each topic
+    if "direction" in messages:
+        messages.pop("opposed items", None)
+    cautions = []
+    for topic in filter(messages.__contains__, _PLAINLY):
+        names = [name for name in items if f"'{name}'" in messages[topic]]
+        if names or "{names}" not in _PLAINLY[topic]:
+            cautions.append(_PLAINLY[topic].format(names=quoted(names)))
     for note in warnings:
         kept = re.split(r"(?<=\.) (?=[A-Z])", note.message)[: _IN_OWN_WORDS.get(note.topic, 0)]
         text = " ".join(sentence for sentence in kept if "`" not in sentence)

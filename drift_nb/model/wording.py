@@ -60,7 +60,10 @@ def signed_interval(difference: float, lower: float, upper: float) -> str:
     if isnan(difference):
         return "too few answers"
     digits = decimals(upper - lower)
-    middle, low, high = (f"{value:+z.{digits}f}" for value in (difference, lower, upper))
+    middle, low, high = (
+        f"{value:+.{digits}f}" if round(value, digits) else f"{0:.{digits}f}"
+        for value in (difference, lower, upper)
+    )
     return (middle if isnan(lower) else f"{middle} ({low} to {high})").replace("-", "−")
 
 

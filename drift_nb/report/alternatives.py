@@ -42,7 +42,7 @@ def allocations(fit: DriftFit) -> pd.DataFrame:
 # %% ../../nbs/report/alternatives.ipynb #980a2949
 def gains(value: ValueTable, arms: tuple[str, ...]) -> pd.DataFrame:
     """Each rule's gains on unseen patients, in standard deviations with 95% intervals."""
-    names = {value.rules[0]: OWN_RULE, "Total score": TOTAL_RULE}
+    names = {value.rules[0]: OWN_RULE, "Tree": "The simple rule", "Total score": TOTAL_RULE}
     singles = list(zip(value.single_arms, map(_for_all, arms), strict=True))
     names |= dict([*singles[1:], singles[0]])
     shown = [rule for rule in names if rule in value.rules]

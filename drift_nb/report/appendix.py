@@ -10,7 +10,6 @@ import re
 from functools import partial
 
 import pandas as pd
-from markupsafe import Markup
 
 from ..data.trial import Trial
 from ..model.result import DriftFit
@@ -76,6 +75,8 @@ def _factor_model(fit: DriftFit, tables: Tables) -> Blocks:
 
 # %% ../../nbs/report/appendix.ipynb #2f025b01
 def _geometry(fit: DriftFit) -> Blocks:
+    if len(fit.domain_names) == 1:
+        return []
     from drift_nb.report.geometry_plots import plot_angles
 
     caption = (
@@ -138,6 +139,7 @@ _METHODS = {
     "DRIFT_N": "DRIFT without a global outcome, anchored at the minimax centre.",
     "Factorized GEO": "The rule that follows the anchor alone, through the domains.",
     "Obs Maximin": "The rule with the best worst case over the observed items alone.",
+    "Tree": "The simple rule of at most two questions that comes nearest to the fitted rule.",
     "Original GEO": "The rule fitted to the global outcome directly, with no domains.",
 }
 
@@ -166,8 +168,8 @@ def for_the_statistician(fit: DriftFit, trial: Trial, tables: Tables) -> Blocks:
         BLOCKS.heading("Methods, for a paper"),
         BLOCKS.quotation(methods_paragraph(fit, trial)),
     ]
-    in_the_figure = f"{fit.name}, Factorized GEO, Obs Maximin "
-    terms = glossary(in_the_figure + Markup("").join(blocks).striptags())
+    in_the_figure = "Factorized GEO, Obs Maximin " * (len(fit.domain_names) > 1) + f"{fit.name} "
+    terms = glossary(in_the_figure + re.sub("<[^>]*>", " ", " ".join(blocks)))
     return [
         *blocks,
         BLOCKS.heading("Settings that reproduce this"),

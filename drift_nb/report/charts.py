@@ -73,7 +73,8 @@ _MARK = """
 _FOREST = """
 {% macro forest(rows, axis, means, sides, level, unit, caption) %}
 {% set span = 1 + means | length %}
-<figure class="{{ 'long' if rows | length > 24 else '' }}"><table class="forest">
+<figure class="{{ 'long' if rows | length > 24 else '' }}">
+<table class="forest{{ '' if means else ' wide' }}">
 <thead><tr><th class="blank"></th>
 {% for arm in means %}<th scope="col" class="mean number">{{ arm }}</th>{% endfor %}
 <th scope="col" class="plot sides"><span>← {{ sides[0] }}</span><span>{{ sides[1] }} →</span></th>

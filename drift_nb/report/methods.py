@@ -112,14 +112,15 @@ def rerun_code(fit: DriftFit) -> str:
     settable = {field.name for field in fields(fit.options) if field.init}
     options = {name: value for name, value in found.options.items() if name in settable}
     packages = ("drift-nb", "numpy", "scipy", "pandas", "numba", "statsmodels")
-    source, imported = repr(found.source), [estimator, "assess", "read_trial"]
+    source = "frame" if found.source == "data frame" else repr(found.source)
+    imported = [estimator, "assess", "read_trial"]
     if (shape := fit.schema.shape) is not None:
         source = _call("Reshape", shape.keywords(), source).replace("\n", "\n    ")
         imported.insert(1, "Reshape")
     lines = [
         f"# SHA-256 of the input: {found.checksum}",
-        f"# Python {platform.python_version()}, "
-        + ", ".join(f"{p} {version(p)}" for p in packages),
+        f"# Python {platform.python_version()}",
+        "# " + ", ".join(f"{name} {version(name)}" for name in packages),
         f"from drift_nb import {', '.join(imported)}",
         "trial = " + _call("read_trial", found.roles, source),
         "fit = " + _call(estimator, options) + ".fit(trial)",

@@ -20,7 +20,7 @@ from .charts import counts
 from .rule_sections import how_far_to_trust, who_benefits
 from .tables import Tables, report_tables
 from .template import BLOCKS, Blocks, page
-from .trial_sections import the_domains, the_trial
+from .trial_sections import lopsided_total, the_domains, the_trial
 
 # %% ../../nbs/report/page.ipynb #8fe2c414
 def _card(fit: DriftFit, tables: Tables) -> Blocks:
@@ -72,10 +72,11 @@ def _on_average(summary: Summary, results: pd.DataFrame) -> Blocks:
     }
     sentences = [] if averages is None else findings.on_the_domains(averages, fit.control)
     sentences += [] if fit.evidence else _single_outcomes(results)
+    sentences.append(lopsided_total(results))
     return [
         BLOCKS.heading("The average effect"),
         BLOCKS.table(pd.DataFrame(table)),
-        BLOCKS.paragraph(" ".join(sentences)),
+        BLOCKS.paragraph(" ".join(sentences).strip()),
     ]
 
 # %% ../../nbs/report/page.ipynb #643a6beb

@@ -18,7 +18,7 @@ from ..data.schema import Patients
 from ..errors import DriftError, spoken
 from ..model import findings
 from ..model.advice import TRADE_OFF, UNCLEAR, Priorities, priority_weights
-from ..model.headline import places
+from ..model.headline import parts
 from ..model.result import DriftFit
 from ..model.rule import Rows, raw_covariates
 from ..model.wording import capitalised, chance, listed, signed_interval
@@ -71,12 +71,7 @@ def advice_sentence(fit: DriftFit, patient: Patients, priorities: Priorities | N
     if reason := findings.why_no_advice(fit):
         return reason
     if advice == TRADE_OFF:
-        sides = {
-            arm: [
-                fit.domain_names[at] for at in places(details[f"favours_{arm}"], fit.domain_names)
-            ]
-            for arm in reversed(fit.arms)
-        }
+        sides = {arm: parts(details[f"favours_{arm}"], fit.domain_names) for arm in fit.arms[::-1]}
         sentence = f"It is a trade-off: {findings.traded(sides)}."
         if priorities is not None:
             settled = fit.advice(patient, priorities).iloc[0]
@@ -86,7 +81,7 @@ def advice_sentence(fit: DriftFit, patient: Patients, priorities: Priorities | N
         sentence = f"The trial does not show which arm is {best} for this patient."
     else:
         return f"{capitalised(spoken(advice))} is advised for this patient."
-    out = [spoken(fit.arms[at]) for at in places(details.get("ruled_out", ""), fit.arms)]
+    out = [spoken(arm) for arm in parts(details.get("ruled_out", ""), fit.arms)]
     return sentence + f" The evidence rules out {listed(out, len(out))}." * bool(out)
 
 # %% ../../nbs/report/patient.ipynb #71186a9c

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from ..data.formats.files import describe_source
 from ..data.schema import Patients
 from ..data.trial import Trial
+from ..measurement.backend import one_blas_thread
 from ..model.outputs import write_files
 from ..model.result import DriftFit, saved_parts
 from ..model.saving import model_bytes
@@ -99,6 +100,7 @@ def trial_summary(fit: DriftFit, trial: Trial) -> Summary:
     return replace(fit.summary(), plain=plain_results(trial, ["geo", "total"]))
 
 
+@one_blas_thread()
 def result_files(fit: DriftFit, trial: Trial) -> dict[str, bytes]:
     """The content of each of the four files."""
     from drift_nb.report.page import report_html

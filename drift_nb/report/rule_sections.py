@@ -6,11 +6,13 @@
 __all__ = ['who_benefits', 'how_far_to_trust']
 
 # %% ../../nbs/report/rule_sections.ipynb #adb251d3
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ..errors import spoken
 from ..model import findings
-from ..model.evidence import Evidence
+from ..model.evidence import FURTHEST_SHIFT, Evidence, TippingPoint
 from ..model.result import DriftFit
 from ..model.wording import capitalised, chance, p_value, percent, quoted, signed_interval
 from .charts import Axis, Forest, bands
@@ -51,7 +53,13 @@ def _moderators(fit: DriftFit, table: pd.DataFrame) -> Blocks:
         caption = (
             "A characteristic matters if its p-value is below 0.05 divided by the number tested."
         )
-    shown = {"Characteristic": table["covariate"], heading: evidence}
+    terms, titles = fit.rule.coding.terms, findings.characteristic_names(fit)
+    columns = fit.schema.columns
+    names = [
+        title if term.level is None else title + term.name.removeprefix(columns[term.source])
+        for term, title in zip(terms, titles, strict=True)
+    ]
+    shown = {"Characteristic": names, heading: evidence}
     shown["Matters"] = table["matters"].map({True: "yes", False: "no"})
     caption += " Most trials are too small to find any but a strong one."
     return [BLOCKS.table(pd.DataFrame(shown), caption, numbers_from=1)]
@@ -110,37 +118,48 @@ def who_benefits(fit: DriftFit, tables: Tables) -> Blocks:
         blocks += _moderator(fit, str(name), curves)
     return blocks + _leaves(fit, tables["tree"]) + _examples(fit, tables)
 
-# %% ../../nbs/report/rule_sections.ipynb #20246761
+# %% ../../nbs/report/rule_sections.ipynb #0174dbd1
 def _tested(p: float | None, reason: str) -> str:
     if p is None:
         return f"No valid test exists for this trial. {reason}"
     return f"{'Yes' if p <= 0.05 else 'Not shown'} ({p_value(p)})."
 
 
+def _where(outcomes: Sequence[str], otherwise: str) -> str:
+    return f"Yes, on {quoted(outcomes, len(outcomes))}." if outcomes else otherwise
+
+
+def _drop_outs(points: Sequence[TippingPoint]) -> str:
+    if len(points) > 1 and all(point.shift is None for point in points):
+        return (
+            f"Not even if those of any one arm fared {FURTHEST_SHIFT} standard deviations worse "
+            "than predicted."
+        )
+    return " ".join(point.sentence for point in points)
+
+# %% ../../nbs/report/rule_sections.ipynb #20246761
 def _questions(fit: DriftFit, evidence: Evidence) -> dict[str, str]:
-    tests, value, flagged = evidence.tests, evidence.value, evidence.item_check.flagged
-    wins, harms = value.wins()[value.rules[0]], evidence.verdict.harms
+    tests, value, nothing = evidence.tests, evidence.value, "None was found."
+    (control, *others), rule = value.single_arms, value.rules[0]
     answers = {
         "Do the arms differ at all?": _tested(tests.any_effect, tests.reason),
         "Does the effect vary between patients?": _tested(tests.heterogeneity, tests.reason),
-        "Does the rule beat one arm for all?": f"Yes, on {quoted(wins)}." if wins else "Not shown.",
-        "Is there a sign of harm?": f"Yes, on {quoted(harms, len(harms))}."
-        if harms
-        else "None was found.",
-        "Do the domains miss an effect?": f"Yes, on {quoted(flagged)}."
-        if flagged
-        else "None was found.",
     }
+    for arm, single in zip(fit.arms[1:], others, strict=True):
+        question = f"Any sign that {spoken(arm)} does worse than {spoken(fit.control)}?"
+        answers[question] = _where(value.losses(single, control), nothing)
+    answers["Does the rule beat giving everyone one arm?"] = _where(
+        value.wins()[rule], "Not shown."
+    )
+    answers["Any effect that the domains miss?"] = _where(evidence.item_check.flagged, nothing)
     if evidence.refits.count:
         agreement = fit.agreement(fit.estimate.trial).median()
         answers["Is the rule stable?"] = (
             f"In {evidence.refits.count} repeats of the analysis on resampled patients, the "
             f"typical patient was given the same arm {percent(agreement)} of the time."
         )
-    if points := evidence.tipping_points:
-        answers["Could drop-outs change the verdict?"] = " ".join(
-            point.sentence for point in points
-        )
+    if evidence.tipping_points:
+        answers["Could drop-outs change the conclusion?"] = _drop_outs(evidence.tipping_points)
     return answers
 
 # %% ../../nbs/report/rule_sections.ipynb #c6d5f84e

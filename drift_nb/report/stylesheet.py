@@ -29,8 +29,9 @@ code, pre { font: .85em/1.45 ui-monospace, Menlo, Consolas, "Liberation Mono", m
 pre { background: var(--wash); padding: .8em 1em; white-space: pre-wrap; overflow-wrap: anywhere; }
 blockquote { margin: .8em 0; padding-left: 1em; border-left: 3px solid var(--rule); }
 code { white-space: pre-wrap; display: inline-block; max-width: 100%; }
-dt { font-weight: 600; margin-top: .6em; }
-dd { margin: 0; }
+dl div { margin: .45em 0; }
+dt, dd { display: inline; margin: 0; }
+dt { font-weight: 600; margin-right: .5em; }
 """
 
 # %% ../../nbs/report/stylesheet.ipynb #60c6da7a
@@ -64,6 +65,7 @@ th:first-child { padding-left: 0; }
 thead th, thead td { font-weight: 600; vertical-align: bottom; border-bottom-color: var(--ink); }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
+.scrolls th:first-child:not([colspan]) { width: 30%; }
 tr.group th { font-weight: 600; padding-top: .8em; }
 .comparison td small, thead small { display: block; font-weight: 400; }
 .comparison td { width: 20%; }
@@ -80,6 +82,7 @@ svg .grid { stroke: var(--rule); }
 .forest thead th { border-bottom: 1px solid var(--ink); vertical-align: bottom; }
 .forest tbody th, .counts th { overflow-wrap: anywhere; }
 .forest .plot { position: relative; width: 28%; padding: 0; }
+.forest.wide .plot { width: 40%; }
 .forest .mean, .forest .estimate { width: 1%; }
 .forest .estimate { white-space: nowrap; padding-right: 0; }
 .forest td.plot svg { position: absolute; inset: 0; width: 100%; height: 100%; overflow: visible; }
@@ -119,6 +122,7 @@ _PHONE = """
   .comparison, .comparison thead, .comparison tbody, .comparison caption { display: block; }
   .comparison tr { display: flex; flex-wrap: wrap; }
   .comparison tbody th { width: 100%; border: 0; padding-bottom: 0; color: var(--quiet); }
+  .comparison tbody th:first-child:not([colspan]) { width: 100%; }
   .comparison .group th { color: var(--ink); }
   .comparison td, .comparison thead th { flex: 1; min-width: 0; padding-left: 0; }
   .comparison thead td { display: none; }
@@ -129,7 +133,7 @@ _PHONE = """
   .forest td.mean { width: 50%; padding: 0; text-align: left; font-size: .86em;
                     color: var(--quiet); }
   .forest td.mean::before { content: attr(data-arm) ": "; }
-  .forest .plot { width: 50%; min-height: 1.8em; }
+  .forest .plot, .forest.wide .plot { width: 50%; min-height: 1.8em; }
   .forest thead .estimate { white-space: normal; }
   .forest thead .plot { align-content: end; }
   .forest .estimate { width: 50%; padding-right: 0; }
@@ -140,7 +144,7 @@ _PHONE = """
 _PAPER = """
 @page { margin: 16mm 16mm 18mm; @bottom-right { content: counter(page); font: 8pt sans-serif; } }
 @media print {
-  body { font-size: 9.5pt; line-height: 1.4; margin: 0; padding: 0; max-width: none; }
+  body { font-size: 10pt; line-height: 1.4; margin: 0; padding: 0; max-width: none; }
   nav { display: none; }
   nav + section { break-before: page; }
   nav + section h2 { margin-top: 0; }
