@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 
 import pytest
 
@@ -29,14 +30,15 @@ def test_a_first_cell_holds_only_the_title_and_subtitle(notebooks):
 
 def test_every_figure_has_its_own_cell_a_label_a_caption_and_alt_text(notebooks):
     wanted = ["#| label: fig-", "#| fig-cap: ", "#| fig-alt: "]
-    figures = [
-        (name, count, all(directive in "".join(cell["source"]) for directive in wanted))
-        for name, cells in notebooks.items()
-        for cell in cells
-        if (count := sum("image/png" in out.get("data", {}) for out in cell.get("outputs", [])))
-    ]
-    assert figures
-    assert sorted({name for name, count, described in figures if count > 1 or not described}) == []
+    kinds = defaultdict(set)
+    for name, cells in notebooks.items():
+        for cell in cells:
+            figures = sum("image/png" in out.get("data", {}) for out in cell.get("outputs", []))
+            directives = sum(directive in "".join(cell["source"]) for directive in wanted)
+            kinds[figures, directives].add(name)
+    assert kinds.pop((0, 0))
+    assert kinds.pop((1, len(wanted)))
+    assert not kinds, "These have (figures, directives) in a cell."
 
 
 def test_quarto_numbers_the_equations(notebooks):

@@ -25,6 +25,8 @@ CONTENT = """() => {
         anchors: [...document.querySelectorAll("[id]")].map(part => part.id),
         faults: {
             "a broken formula": texts(".katex-error, .katex [style*='#cc0000']"),
+            "an invisible root or brace": [...document.querySelectorAll("main .katex svg")]
+                .filter(sign => sign.getBoundingClientRect().height < 2).map(sign => sign.tagName),
             "a broken reference": texts(".quarto-unresolved-ref, .citation strong"),
             "a broken or undescribed image": [...document.querySelectorAll("main img")]
                 .filter(image => !image.naturalWidth || !image.alt).map(image => image.src),
