@@ -79,18 +79,20 @@ def fit_link(
     def objective(point: Floats) -> float:
         return model.value(point) + float(point @ quadratic @ point)
 
-    current, converged = objective(parameters), False
+    current = objective(parameters)
     for _ in range(_MAX_STEPS):
-        gradient, hessian = model.derivatives(parameters)
-        gradient += 2 * quadratic @ parameters
+        slope, hessian = model.derivatives(parameters)
+        gradient = slope + 2 * quadratic @ parameters
         try:
             step = np.linalg.solve(hessian + 2 * quadratic, -gradient)
         except np.linalg.LinAlgError:
             break
-        movement = np.abs(model.predictors(parameters + step) - model.predictors(parameters)).max()
-        if movement < 1e-7:
-            parameters, converged = parameters + step, True
-            break
+        shifts, moves = model.design @ step[:n_weights], step[n_weights:]
+        movement = max(shifts.max() - moves.min(), moves.max() - shifts.min())
+        if movement < 1e-7:  # Over so short a step the loss is linear, but for rounding error.
+            loss = current - parameters @ quadratic @ parameters + slope @ step
+            parameters = parameters + step
+            return LinkFit(parameters[:n_weights], parameters[n_weights:], float(loss), True)
         if movement > 0.1 and -gradient @ step < 1e-13:
             break
         for _ in range(_MAX_HALVINGS):
@@ -98,6 +100,4 @@ def fit_link(
                 parameters, current = parameters + step, trial
                 break
             step /= 2
-    return LinkFit(
-        parameters[:n_weights], parameters[n_weights:], model.value(parameters), converged
-    )
+    return LinkFit(parameters[:n_weights], parameters[n_weights:], model.value(parameters), False)

@@ -62,7 +62,8 @@ class Squared:
 
 # %% ../../nbs/measurement/losses.ipynb #00ac4b82
 def _expit(u: Floats) -> Floats:
-    return np.exp(np.minimum(u, 0)) / (1 + np.exp(-np.abs(u)))
+    small = np.exp(-np.abs(u))
+    return np.maximum(small, u > 0) / (1 + small)
 
 
 def _expit_slope(u: Floats) -> Floats:
@@ -86,11 +87,11 @@ class Logistic:
     link = "logit"
 
     def value(self, y: Floats, u: Floats) -> Floats:
-        return _softplus(-np.abs(u[:, 0])) + np.maximum((1 - y) * u[:, 0], -y * u[:, 0])
+        return ((u[:, 0] > 0) - y) * u[:, 0] + np.log1p(np.exp(-np.abs(u[:, 0])))
 
     def gradient(self, y: Floats, u: Floats) -> Floats:
         small = np.exp(-np.abs(u))
-        return ((u >= 0) - y[:, None]) + np.where(u >= 0, -small, small) / (1 + small)
+        return (~np.signbit(u) - y[:, None]) + np.copysign(small / (1 + small), -u)
 
     def hessian(self, y: Floats, u: Floats) -> Floats:
         return _expit_slope(u)[:, :, None]

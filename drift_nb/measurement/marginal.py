@@ -247,4 +247,5 @@ class Marginal:
         """Posterior means under the prior N(0, I), each from one person's answers alone."""
         responses = as_responses(responses)
         check_answers(responses, items)
-        return find_posterior(responses, items)[0].means
+        rows = _Rows.of(responses, None)
+        return find_posterior(responses[rows.first], items)[0].means[rows.of_person]

@@ -54,7 +54,8 @@ class PersonTerms(NamedTuple):
 
     def precondition(self, gradients: Floats) -> Floats:
         """Turn gradients into the Newton and Heron steps, with the opposite sign."""
-        steps = _multiply_each(self.inverse_precisions, gradients) / 2
+        steps = _multiply_each(self.inverse_precisions, gradients)
+        steps *= 0.5
         steps[:, :, 0] *= 2
         return steps
 

@@ -44,7 +44,7 @@ def _direction(here: Evaluation, memory: _Memory) -> Floats:
     vector = here.precondition(vector)
     for step, change, product in memory:
         vector = daxpy(step, vector, a=shares.pop() - change @ vector / product)
-    return -vector
+    return np.negative(vector, out=vector)
 
 # %% ../../nbs/measurement/quasi_newton.ipynb #b6d1a91d
 _REMEMBERED, _MOST_NUMBERS = 10, 15_000_000
