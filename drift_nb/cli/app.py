@@ -6,6 +6,7 @@
 __all__ = ['INTERRUPTED', 'main']
 
 # %% ../../nbs/cli/app.ipynb #4ddb5f88
+import gc
 import os
 import signal
 import sys
@@ -55,10 +56,12 @@ def main(arguments: list[str] | None = None) -> None:
     interrupts = _Interrupts()
     try:
         signal.signal(signal.SIGINT, interrupts)
+        gc.set_threshold(50_000)  # Imports make many objects and no garbage.
         _run(None)
     finally:
         # Python's own clean-up is still to come, and would print an interrupt.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        gc.freeze()  # Nor need they be searched for garbage on the way out.
         if interrupts.seen:
             sys.exit(INTERRUPTED)
 

@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
+
 from ..arrays import Floats
 from .commands import show
 from .fit import checked, show_fit
@@ -17,7 +19,7 @@ from .syntax import method_of
 from ..data.reading import read_trial
 from ..data.simulated_embarc import simulate_embarc
 from ..data.trial import Trial
-from ..errors import Note
+from ..errors import DriftError, Note
 from ..evaluation.metrics import agreement
 from ..evaluation.runner import Execution
 from ..model.comparators import total_score_rule
@@ -39,14 +41,24 @@ _METHODS = {
 }
 
 
+_DOMAINS = {"mood": "Mood", "calm": "Anxiety", "sleep": "Sleep", "body": "Appetite and energy"}
+
+
+def _named(fit: DriftFit, loadings: pd.DataFrame) -> DriftFit:
+    """The fit with each domain named after the true one of its leading items, if all differ."""
+    leading = [list(domain.items) for domain in fit.description.domains]
+    names = [_DOMAINS[str(loadings.loc[items].abs().sum().idxmax())] for items in leading]
+    return fit.named(names) if len(set(names)) == len(names) else fit
+
+
 def _show_truth(fits: list[DriftFit], trial: Trial, truth: Floats) -> None:
     rules = {fit.name: fit.rule for fit in fits} | {
         "Total score": total_score_rule(fits[0].estimate)
     }
     show(
         "Against the known truth: the share of patients given their better arm, on "
-        f"{truth.shape[1]} outcomes that no method saw. The ranking varies between trials "
-        "this small."
+        f"{truth.shape[1]} outcomes that no method saw. The ranking varies from trial to "
+        "trial."
     )
     print(f"{'':<32}{'worst outcome':>15}{'average':>10}")
     for name, title in _METHODS.items():
@@ -55,25 +67,37 @@ def _show_truth(fits: list[DriftFit], trial: Trial, truth: Floats) -> None:
 
 # %% ../../nbs/cli/demo.ipynb #cc9117ec
 def run_demo(
-    out: Path, refits: int | None, workers: int | None = None, method: str = "bayes"
+    out: Path,
+    refits: int | None,
+    workers: int | None = None,
+    method: str = "bayes",
+    people: int = 168,
 ) -> None:
     """Analyse a simulated trial shaped like EMBARC."""
     execution, name = Execution(workers), "simulated_trial.csv"
     method = method_of({"method": method.lower()})
     check_targets(out / file for file in (*FILES, name))
-    simulated = simulate_embarc()
+    if not 40 <= people <= 20_000:
+        raise DriftError(f"`--people` is from 40 to 20000, not {people}.")
+    simulated = simulate_embarc(n_people=people)
     data = csv_bytes(simulated.frame)
     with TemporaryDirectory() as folder:
         Path(folder, name).write_bytes(data)
         trial = read_trial(Path(folder, name), **simulated.trial().roles)
     trial = replace(trial, notes=(_SIMULATED, *trial.notes))
     fits = {"bayes": BayesDrift(n_factors=4).fit(trial), "paper": Drift(n_factors=4).fit(trial)}
-    fit = checked(fits[method], trial, refits, execution)
+    fit = checked(_named(fits[method], simulated.loadings), trial, refits, execution)
     contents = result_files(fit, trial) | {name: data}
     write_files({out / file: content for file, content in contents.items()})
 
     show_fit(fit, trial, out)
     truth = simulated.true_effects[list(trial.external.names)].to_numpy()
     _show_truth(list(fits.values()), trial, truth)
-    if method == "bayes":
-        show("For the results of the paper's estimator, run `drift demo --method paper`.")
+    hints = ["For the results of the paper's estimator: `drift demo --method paper`."] * (
+        method == "bayes"
+    )
+    hints += ["For a trial that is large enough to answer: `drift demo --people 1000`."] * (
+        people < 1000
+    )
+    for hint in hints:
+        show(hint)

@@ -16,7 +16,6 @@ import pandas as pd
 
 from .commands import say, say_counts, show, warn
 from .syntax import parse_options, parse_priorities, shape_options, split_list
-from ..data.exports import files_of
 from ..data.schema import Patients, Schema
 from ..data.shape import Reshape
 from ..errors import DriftError, name_some, spoken
@@ -88,7 +87,11 @@ def run_predict(
 ) -> None:
     """Apply a saved model to the people in a file, which the flags in `reading` describe."""
     given = parse_options({key: value for key, value in reading.items() if key != "missing"})
-    weights, inputs = _priorities(priorities), [model, file, *files_of(given.get("join", []), file)]
+    weights, inputs = _priorities(priorities), [model, file]
+    if "join" in given:
+        from drift_nb.data.exports import files_of
+
+        inputs += files_of(given["join"], file)
     check_targets([out, report] if report else [out], inputs)
     if report and report.resolve() == out.resolve():
         raise DriftError(f"`--report` and `--out` both name '{out}'. Name two files.")

@@ -89,11 +89,12 @@ def demo(
     refits: Annotated[int | None, _results("N", _REFITS)] = None,
     workers: Annotated[int | None, _results("N", _WORKERS)] = None,
     method: Annotated[str, _results("NAME", "Whose results: bayes (default) or paper.")] = "bayes",
+    people: Annotated[int, _results("N", "The size of the trial. Default: 168, as EMBARC.")] = 168,
 ) -> None:
     """Analyse a simulated depression trial."""
     from drift_nb.cli.demo import run_demo
 
-    run_demo(out, refits, workers, method)
+    run_demo(out, refits, workers, method, people)
 
 
 @app.command(cls=_Grouped)

@@ -172,7 +172,14 @@ def _is_person(person: Grouping, clues: _Clues) -> bool:
         return one_arm or not all(map(person.fixes, periods))
     if not one_arm and not any(map(person.is_indexed_by, periods)):  # as in a crossover trial
         return False
-    if _CLUSTER_NAME.search(folded(person.name)) or any(_differs(person, c) for c in clues.traits):
+    if _CLUSTER_NAME.search(folded(person.name)):
+        return False
+    # A constant age, or a name such as 'StudyID' beside a visit, outweighs a trait that differs.
+    vouched = any(len(c.values) > 8 and person.fixes(c) for c in clues.traits)
+    vouched |= bool(_ID_WORD.search(folded(person.name))) and any(
+        map(person.is_indexed_by, periods)
+    )
+    if not vouched and any(_differs(person, trait) for trait in clues.traits):
         return False
     visit, item = clues.visit_and_item(person)
     # Visits are few or, if they are days, most people share the first.

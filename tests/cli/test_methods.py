@@ -90,6 +90,8 @@ def test_an_option_that_does_not_fit_the_method_is_refused(drift, flags, cause):
 
 
 def test_the_demo_shows_both_estimators_and_writes_the_one_asked_for(drift):
-    status, output, _ = drift("demo --method paper")
+    status, output, _ = drift("demo --method paper --people 100")
     assert (status, load("drift-demo/model.drift").name) == (0, "DRIFT")
     assert output.index("BayesDrift (this package's)") < output.index("DRIFT (the paper's)")
+    assert len(pd.read_csv("drift-demo/effects.csv")) == 100
+    assert drift("demo --people 3")[0] == 2

@@ -330,3 +330,9 @@ def test_numeric_ids_stay_numbers_in_the_index_and_design_columns_come_from_base
     trial = read(numbered, {"cluster": "site", "propensity": "p"}, **WEEK_8)
     assert trial.patients.index.tolist() == list(range(24))
     assert (trial.clusters.tolist(), set(trial.propensity)) == ([n // 6 for n in range(24)], {0.5})
+
+
+def test_a_trait_that_is_entered_differently_does_not_hide_repeated_people(visits):
+    sloppy = visits.assign(sex=np.resize(["F", "M"], len(visits))).rename(columns={"id": "Nr"})
+    with pytest.raises(DriftError, match="--id Nr --visit week"):
+        read_trial(sloppy, **ROLES | {"id": None})
