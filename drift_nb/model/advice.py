@@ -51,7 +51,8 @@ class Weighing:
     leader: Integers  # (N,)
     conflicts: Mask  # (N, A): some outcome is sure of each
     beaten: Mask  # (N, A): the GEO is sure of the leader, and no outcome of this arm
-    domains: Floats  # (N, A, K): the probability that the leader is better
+    chances: Floats  # (N, A, T): that the leader is better, on each outcome of the readout
+    n_measured: int  # the outcomes after these are the domains
 
     @classmethod
     def of(cls, readout: Readout, design: Floats, draws: Floats, choice: Integers) -> "Weighing":
@@ -59,10 +60,12 @@ class Weighing:
         on_geo = with_intercept(design) @ (draws.mean(axis=1) @ readout.loadings[0]).T
         leader = np.where(choice < 0, on_geo.argmax(axis=1), choice)
         chances = _lead_chances(design, [readout.on_outcomes(arm) for arm in draws], leader)
-        measured, domains = np.split(chances, [len(readout.names)], axis=2)
+        measured = chances[:, :, : len(readout.names)]
         opposed = _is_sure(1 - measured.min(axis=2))
         conflicts = opposed & _is_sure(measured.max(axis=2))
-        return cls(leader, conflicts, _is_sure(measured[:, :, 0]) & ~opposed, domains)
+        return cls(
+            leader, conflicts, _is_sure(measured[:, :, 0]) & ~opposed, chances, len(readout.names)
+        )
 
     def advice(self, arms: tuple[str, ...]) -> np.ndarray:
         wins = self.beaten.sum(axis=1) == len(arms) - 1
@@ -70,18 +73,27 @@ class Weighing:
         return np.where(wins, np.array(arms, dtype=object)[self.leader], otherwise)
 
     def sides(self) -> Mask:
-        """(N, A, K): in a trade-off, the domains that favour each arm."""
-        ours, theirs = (
-            (_is_sure(chances) | (chances == chances.max(axis=2, keepdims=True)))
-            & self.conflicts[:, :, None]
-            for chances in (self.domains, 1 - self.domains)
-        )
-        theirs[np.arange(len(ours)), self.leader] = ours.any(axis=1)
-        return theirs
+        """(N, A, T): in a trade-off, the outcomes to name for each arm."""
+        sides = np.zeros(self.chances.shape, dtype=bool)
+        rows, rivals = np.nonzero(self.conflicts)
+        chances = self.chances[rows, rivals]
+        sides[rows, rivals] = self._named(1 - chances)
+        np.logical_or.at(sides, (rows, self.leader[rows]), self._named(chances))
+        return sides
+
+    def _named(self, chances: Floats) -> Mask:
+        sure, measured = _is_sure(chances), chances[:, : self.n_measured]
+        ranks = np.argsort(np.argsort(-measured, kind="stable"))
+        has_domain = sure[:, self.n_measured :].any(axis=1, keepdims=True)
+        sure[:, : self.n_measured] &= (ranks < 3) & ~has_domain
+        return sure
 
 # %% ../../nbs/model/advice.ipynb #afe1e923
 def _listed(chosen: Mask, names: Sequence[str]) -> np.ndarray:
-    patterns, pattern_of = np.unique(chosen, axis=0, return_inverse=True)
+    _, first, pattern_of = np.unique(
+        np.packbits(chosen, axis=1), axis=0, return_index=True, return_inverse=True
+    )
+    patterns = chosen[first]
     return np.array(["; ".join(compress(names, row)) for row in patterns], dtype=object)[
         pattern_of.ravel()
     ]
@@ -91,16 +103,16 @@ def details(
     advice: np.ndarray,
     weighing: Weighing | None,
     arms: tuple[str, ...],
-    domains: Sequence[str],
+    names: Sequence[str],
     ruled_out: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """The advice, the domains that favour each arm in a trade-off, and the arms ruled out."""
+    """The advice, which of the outcomes `names` favour each arm, and the arms ruled out."""
     sides = (
-        np.zeros((len(advice), len(arms), len(domains)), bool)
+        np.zeros((len(advice), len(arms), len(names)), bool)
         if weighing is None
         else weighing.sides()
     )
-    columns = {f"favours_{arm}": _listed(sides[:, at], domains) for at, arm in enumerate(arms)}
+    columns = {f"favours_{arm}": _listed(sides[:, at], names) for at, arm in enumerate(arms)}
     if len(arms) > 2:
         for_all = np.tile([arm in ruled_out for arm in arms], (len(advice), 1))
         columns["ruled_out"] = _listed(for_all if weighing is None else weighing.beaten, arms)

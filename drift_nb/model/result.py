@@ -113,7 +113,8 @@ class DriftFit(Recommender):
         """The advice, the domains that favour each arm in a trade-off, and any arms ruled out."""
         patients = self.patients(data)
         beaten = self.evidence.verdict.ruled_out if self.evidence else ()
-        table = details(*_advise(self, patients, priorities), self.arms, self.domain_names, beaten)
+        names = (*(self.readout.names if self.readout else ()), *self.domain_names)
+        table = details(*_advise(self, patients, priorities), self.arms, names, beaten)
         return table.set_axis(patients.index)
 
     def probability(self, data: Rows) -> pd.DataFrame:

@@ -123,6 +123,19 @@ def test_priorities_settle_a_trade_off_and_are_checked(torn):
             fit.advice(drawn.frame, wrong)
 
 
+def test_a_trade_off_names_only_outcomes_that_are_sure_of_their_arm():
+    drawn = draw(np.array([[0.6, 0.1, -0.25], [0.3, 0.3, 0.3]]))
+    fit = BayesDrift(3).fit(drawn.trial())
+    table, chances = fit.advice_details(drawn.frame), fit.probability(drawn.frame)
+    named = set()
+    for arm, own in {"treated": chances, "control": 1 - chances}.items():
+        for row, text in table.loc[table["advice"] == "trade-off", f"favours_{arm}"].items():
+            assert own.loc[row, text.split("; ")].min() > 0.8999
+            named |= set(text.split("; "))
+    assert named & set(fit.domain_names)
+    assert named - set(fit.domain_names)
+
+
 def test_differences_are_benefits_whichever_way_a_scale_runs(moderated):
     drawn, fit = moderated
     turned = drawn.frame.assign(y1=3 - drawn.frame["y1"], geo=-2 * drawn.frame["geo"])
@@ -245,8 +258,11 @@ def test_no_rows_give_empty_answers(moderated):
 
 
 def test_the_papers_fit_warns_when_it_misdirects_and_is_unchecked():
-    trial = draw(np.pad([[0.45, 0.4, 0.35]], [(0, 6), (0, 0)]), n_people=300).trial()
+    trial = draw(np.pad(HELPS_ALL, [(0, 3), (0, 0)])).trial()
     fit = Drift(3).fit(trial)
-    assert (fit.recommend(trial) == "control").any()
-    assert any("BayesDrift" in note.message for note in fit.notes if note.topic == "contradiction")
+    on_items = fit.domain_effects(trial) @ fit.estimate.problem.loadings.T
+    count = ((fit.recommend(trial) == "control") & (on_items > 0).all(axis=1)).sum()
+    (warning,) = (note.message for note in fit.notes if note.topic == "contradiction")
+    assert warning.startswith(f"For {count} of 500 people")
+    assert "BayesDrift" in warning
     assert set(fit.advice(trial)) == {"unchecked"}
