@@ -166,7 +166,10 @@ def assess(
     verdict_of = partial(judge, tests, confident=_confident(found, rules))
     n_missing = np.bincount(people.arm[~people.analysed], minlength=len(fit.arms)).tolist()
     points, verdict = tipping_points(value, exposures, n_missing, verdict_of), verdict_of(value)
-    caveats = [tests.reason, "" if verdict.supports == "nothing" else _nearest(points)]
+    caveats = [
+        tests.reason,
+        _nearest(points) if verdict.supports != "nothing" or verdict.ruled_out else "",
+    ]
     verdict = _in_context(verdict, found, people, caveats)
     points = () if verdict.withheld else points
     evidence = Evidence(verdict, rules, tests, value, item_check, notes, points, clusters)

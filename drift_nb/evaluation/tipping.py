@@ -15,11 +15,14 @@ from ..arrays import Floats
 from ..errors import spoken
 from ..model.evidence import FURTHEST_SHIFT, TippingPoint, Verdict
 from ..model.value_table import ValueTable
+from ..model.wording import listed
 
 # %% ../../nbs/evaluation/tipping.ipynb #28ca3c79
 def _conclusion(verdict: Verdict) -> str:
     if verdict.arm is not None:
         return f"{spoken(verdict.arm)} for all"
+    if verdict.ruled_out:
+        return f"any arm but {listed(map(spoken, verdict.ruled_out), 10, 'or')}"
     return "no choice of arm" if verdict.supports == "nothing" else "an individual rule"
 
 

@@ -12,9 +12,10 @@ from itertools import compress, permutations
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..errors import name_some, spoken
+from ..errors import spoken
 from ..model.evidence import EffectTests, Verdict, percentile_interval
 from ..model.value_table import SIGNIFICANCE, ValueTable
+from ..model.wording import listed
 
 _HEADLINE, _LEAST_SHARE = ("geo", "average"), 0.05
 
@@ -37,8 +38,9 @@ def _arm_that_does_as_well(value: ValueTable) -> int | None:
     return max(leads, key=leads.__getitem__, default=None)
 
 # %% ../../nbs/evaluation/verdict.ipynb #ece25c81
-def _all(outcomes: tuple[str, ...]) -> str:
-    return name_some(outcomes, len(outcomes))
+def _said(outcomes: tuple[str, ...], most: int | None = None) -> str:
+    names = ["the average item" if name == "item average" else f"'{name}'" for name in outcomes]
+    return listed(names, most or len(names))
 
 
 def _rule_losses(value: ValueTable, roles: tuple[str, ...] | None) -> tuple[str, tuple[str, ...]]:
@@ -46,7 +48,7 @@ def _rule_losses(value: ValueTable, roles: tuple[str, ...] | None) -> tuple[str,
     labels = [f"giving everyone {spoken(arm)}" for arm in value.arms] + ["choosing at random"]
     others = dict(zip(labels, (*value.single_arms, value.rules[-1]), strict=True))
     lost = {label: value.losses(value.rules[0], others[label], roles) for label in sorted(labels)}
-    clauses = [f"{label} on {_all(outcomes)}" for label, outcomes in lost.items() if outcomes]
+    clauses = [f"{label} on {_said(outcomes)}" for label, outcomes in lost.items() if outcomes]
     named = tuple(name for name in value.outcomes if any(name in own for own in lost.values()))
     sentence = f" The fitted rule did clearly worse than {'; and than '.join(clauses)}."
     return sentence if named else "", named
@@ -64,7 +66,7 @@ def _individual_rule(value: ValueTable, confident: Floats) -> Verdict:
     first, second, many = spoken(value.arms[a]), spoken(value.arms[b]), len(value.arms) > 2
     wins, (losses, harms) = value.wins()[value.rules[0]], _rule_losses(value, None)
     tried = (
-        f"clearly did better than any one arm for all on {name_some(wins, 3)}"
+        f"clearly did better than any one arm for all on {_said(wins, 4)}"
         if wins
         else "has not been shown to do better than giving everyone the same arm"
     )
@@ -110,11 +112,11 @@ def _harms(value: ValueTable, arm: int, others: tuple[str, ...]) -> tuple[str, .
 
 
 def _leading_arm(value: ValueTable, arm: int) -> Verdict:
-    label, better = value.arms[arm], _all(value.favouring(arm, _HEADLINE))
+    label, better = value.arms[arm], _said(value.favouring(arm, _HEADLINE))
     if harms := _harms(value, arm, (*value.single_arms, value.rules[-1])):
         sentence = (
             f"No arm is better on everything: {spoken(label)} did better on {better}, but worse on "
-            f"{_all(harms)}."
+            f"{_said(harms)}."
         )
         return Verdict("nothing", None, sentence, harms=harms)
     sentence = (
@@ -127,7 +129,7 @@ def _leading_arm(value: ValueTable, arm: int) -> Verdict:
 def _no_leading_arm(tests: EffectTests, value: ValueTable) -> Verdict:
     worse = {label: _harms(value, arm, value.rules[-1:]) for arm, label in enumerate(value.arms)}
     than = " than the average arm" * (len(worse) > 2)
-    found = [f"{spoken(a)} did worse{than} on {_all(worse[a])}" for a in sorted(worse) if worse[a]]
+    found = [f"{spoken(a)} did worse{than} on {_said(worse[a])}" for a in sorted(worse) if worse[a]]
     tail = SIGNIFICANCE / len(worse) / len(value.outcomes)
     beyond_chance = any(value.beats(value.rules[-1], [arm], tail) for arm in value.single_arms)
     if beyond_chance or _rejects(tests.any_effect) or _ruled_out(value):
@@ -136,7 +138,7 @@ def _no_leading_arm(tests: EffectTests, value: ValueTable) -> Verdict:
         sentence = "Nor do they show that one arm is best, which is not proof that all are equal."
     if found:
         caveat = "" if beyond_chance else ", which among so many comparisons may be chance"
-        sentence += f" On single outcomes, {', and '.join(found)}{caveat}."
+        sentence += f" On single outcomes, {'; '.join(found)}{caveat}."
     harms = tuple(name for name in value.outcomes if any(name in own for own in worse.values()))
     return Verdict("nothing", None, sentence, harms=harms)
 
@@ -148,7 +150,7 @@ def judge(tests: EffectTests, value: ValueTable, confident: Floats) -> Verdict:
     leaders = [arm for arm in range(len(value.arms)) if value.favouring(arm, _HEADLINE)]
     verdict = _leading_arm(value, *leaders) if len(leaders) == 1 else _no_leading_arm(tests, value)
     ruled_out, (losses, _) = _ruled_out(value), _rule_losses(value, _HEADLINE)
-    sentence = f"The data support no individual rule: {objection}{losses} {verdict.sentence}"
+    sentence = f"The data support no individual rule: {objection} {verdict.sentence}"
     if ruled_out and verdict.arm is None:
-        sentence += f" As an arm for all, the data rule out {' and '.join(map(spoken, ruled_out))}."
-    return replace(verdict, sentence=sentence, ruled_out=ruled_out)
+        sentence += f" As an arm for all, the data rule out {listed(map(spoken, ruled_out), 10)}."
+    return replace(verdict, sentence=sentence + losses, ruled_out=ruled_out)

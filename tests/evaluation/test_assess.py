@@ -63,7 +63,7 @@ def test_saved_evidence_gives_the_same_answers_and_holds_no_rows(frame, fit, tmp
     shapes = []
     with zipfile.ZipFile(tmp_path / "model.drift") as archive:
         json.loads(
-            archive.read("model.json"), object_hook=lambda x: shapes.extend(x.get("shape", ()))
+            archive.read("model.json"), object_hook=lambda x: shapes.extend(x.get("shape") or ())
         )
     assert len(frame) not in shapes
     with pytest.raises(DriftError, match="saved model"):

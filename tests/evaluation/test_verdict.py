@@ -5,6 +5,7 @@ import pytest
 
 from drift_nb import BayesDrift, Drift, assess, load
 from drift_nb.evaluation.runner import Execution
+from drift_nb.evaluation.tipping import tipping_points
 from drift_nb.evaluation.verdict import count_confident, judge
 from drift_nb.model.evidence import EffectTests
 from drift_nb.model.value_table import ValueTable, simple_policies, simple_rule_names
@@ -40,7 +41,7 @@ def test_more_items_hide_no_harm(n_outcomes, z):
     new = np.pad([2.3, z], (0, n_outcomes - 2))
     verdict = judge(CONSTANT, table(new / 2, [0 * new, new]), SPLIT)
     assert (verdict.supports, verdict.harms) == ("nothing", ("y1",))
-    assert verdict.sentence.endswith("new did better on 'geo', but worse on 'y1'.")
+    assert "new did better on 'geo', but worse on 'y1'." in verdict.sentence
     assert judge(CONSTANT, table(new / 2, [0 * new, new.clip(-1.9)]), SPLIT).arm == "new"
 
 
@@ -79,6 +80,15 @@ def test_two_good_doses_rule_out_placebo_and_leave_the_choice_open():
     value = table([4], [[0], [5], [5.5]], ("placebo", "low", "high"))
     verdict = judge(CONSTANT, value, np.zeros((3, 3)))
     assert (verdict.supports, verdict.ruled_out) == ("nothing", ("placebo",))
+
+
+def test_ruling_an_arm_out_counts_as_a_change_of_conclusion():
+    value = table([0], [[0], [0], [0]], ("placebo", "low", "high"))
+    exposures = 2 * np.vstack([np.full(3, 1 / 3), simple_policies(3)]).T[:, :, None]
+    (point,) = tipping_points(
+        value, exposures, [9, 0, 0], lambda shifted: judge(CONSTANT, shifted, np.zeros((3, 3)))
+    )
+    assert (point.shift, point.becomes) == (1.2, "any arm but placebo")  # z = 2.4 for six pairs
 
 
 @pytest.mark.parametrize("seed", range(4))
