@@ -1,5 +1,6 @@
 """The command line, each time in a fresh process."""
 
+import compileall
 import pstats
 import sys
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from tools import Bench, Figure, run, seconds, simulated_trial
 
+import drift_nb
 from drift_nb import BayesDrift, Drift
 
 DRIFT = Path(sys.executable).with_name("drift")
@@ -21,6 +23,8 @@ def profile_command(folder: Path, *arguments: object, **environment: object) -> 
 
 
 def importing_pandas() -> float:
+    """The unit of time. pandas has its bytecode, so ours is written too, as an install would."""
+    compileall.compile_dir(Path(drift_nb.__file__).parent, quiet=2)
     return seconds(partial(run, sys.executable, "-c", "import pandas"), 7)
 
 
@@ -32,9 +36,10 @@ def starting_up(bench: Bench) -> Iterator[Figure]:
     yield first.explained_by(
         partial(profile_command, folder, *demo, NUMBA_CACHE_DIR=folder / "new")
     )
+    unit = importing_pandas()
     warm = seconds(task, 1 if bench.small else 3, warm_up=False)
     yield figure("drift demo, from the cache", warm, "s")
-    ratio = figure("The same, against importing pandas", warm / importing_pandas(), "times", 12)
+    ratio = figure("The same, against importing pandas", warm / unit, "times", 12)
     yield ratio.explained_by(
         partial(profile_command, folder, *demo, NUMBA_CACHE_DIR=folder / "cache")
     )
