@@ -74,7 +74,7 @@ def subtitle(fit: "DriftFit") -> str:
     """Which trial a page is about, and whether it is simulated."""
     found = fit.description
     simulated = [note.message for note in fit.notes if note.topic == "simulated"]
-    people = f"{found.n_treated + found.n_control:,} patients analysed. Source: {found.source}."
+    people = f"Based on {found.n_treated + found.n_control:,} patients. Source: {found.source}."
     return " ".join([*simulated, people])
 
 

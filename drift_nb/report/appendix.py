@@ -7,22 +7,23 @@ __all__ = ['glossary', 'for_the_statistician']
 
 # %% ../../nbs/report/appendix.ipynb #eb47866a
 import re
-from functools import partial
+from math import nan
 
 import pandas as pd
 
 from ..data.trial import Trial
 from ..model.result import DriftFit
 from ..model.wording import signed_interval
+from .charts import Axis, Forest
 from .methods import methods_paragraph, rerun_code
 from .tables import Tables
-from .template import BLOCKS, Blocks, picture
+from .template import BLOCKS, Blocks
 
 # %% ../../nbs/report/appendix.ipynb #77de513d
 def _preparation(fit: DriftFit, trial: Trial, tables: Tables) -> Blocks:
     grouped = tables["directions"].groupby(["role", "direction", "kind"], sort=False)["column"]
     directions = grouped.agg(", ".join).reset_index(name="columns").rename(columns=str.capitalize)
-    changes = [f"Of {len(trial.items.scales)} items, {fit.description.n_items} were modelled."]
+    changes = [f"Items in the model: {fit.description.n_items} of {len(trial.items.scales)}."]
     changes += [n.message for n in fit.notes if n.level == "info" and n.topic != "simulated"]
     return [
         BLOCKS.heading("The direction of each scale"),
@@ -73,26 +74,29 @@ def _factor_model(fit: DriftFit, tables: Tables) -> Blocks:
         BLOCKS.table(weights.reset_index(names="Domain").rename(columns=str.capitalize)),
     ]
 
-# %% ../../nbs/report/appendix.ipynb #2f025b01
-def _geometry(fit: DriftFit) -> Blocks:
+# %% ../../nbs/report/appendix.ipynb #03ec6388
+def _geometry(fit: DriftFit, angles: pd.DataFrame) -> Blocks:
     if len(fit.domain_names) == 1:
         return []
-    from drift_nb.report.geometry_plots import plot_angles
-
+    groups = {
+        "method": "The outcome that each method follows",
+        "item": "The items furthest from the anchor",
+        "external": "The external outcomes furthest from the anchor",
+    }
+    rows = pd.concat(angles[angles["role"] == role].nlargest(6, "degrees") for role in groups)
+    rows = rows.assign(group=rows["role"].map(groups), label=rows["name"], lower=nan, upper=nan)
+    rows = rows.assign(difference=rows["correlation"], note=rows["degrees"].map("({:.0f}°)".format))
+    forest = Forest(
+        ("opposes the anchor", "moves with it"), "", "correlation", heading="Correlation"
+    )
     caption = (
-        "Outcomes on the right move with the anchor, those at the top are unrelated to it, and "
-        "those on the left oppose it. Each line is the outcome that a method follows."
+        "Correlations with the anchor through the domains, and the angles that they make. A rule "
+        "that follows an outcome far from the anchor guards more, and gains less on the anchor "
+        "itself."
     )
-    alt = (
-        "A half circle on which each item and each method's solution stands at its angle to the "
-        "anchor."
-    )
-    return [
-        BLOCKS.heading("Geometry"),
-        picture(partial(plot_angles, fit), (7.2, 4.9), caption, alt),
-    ]
+    return [BLOCKS.heading("Geometry"), forest.draw(rows, caption, Axis(-1.05, 1.05))]
 
-
+# %% ../../nbs/report/appendix.ipynb #2f025b01
 def _comparators(tables: Tables) -> Blocks:
     if "worst_outcomes" not in tables:
         return []
@@ -163,13 +167,12 @@ def for_the_statistician(fit: DriftFit, trial: Trial, tables: Tables) -> Blocks:
         *_preparation(fit, trial, tables),
         *_diagnostics(fit),
         *_factor_model(fit, tables),
-        *_geometry(fit),
+        *_geometry(fit, tables["angles"]),
         *_comparators(tables),
         BLOCKS.heading("Methods, for a paper"),
         BLOCKS.quotation(methods_paragraph(fit, trial)),
     ]
-    in_the_figure = "Factorized GEO, Obs Maximin " * (len(fit.domain_names) > 1) + f"{fit.name} "
-    terms = glossary(in_the_figure + re.sub("<[^>]*>", " ", " ".join(blocks)))
+    terms = glossary(re.sub("<[^>]*>", " ", " ".join(blocks)))
     return [
         *blocks,
         BLOCKS.heading("Settings that reproduce this"),

@@ -71,15 +71,15 @@ _MARK = """
 
 # %% ../../nbs/report/charts.ipynb #9ca392d5
 _FOREST = """
-{% macro forest(rows, axis, means, sides, level, unit, caption) %}
+{% macro forest(rows, axis, means, sides, heading, level, unit, caption) %}
 {% set span = 1 + means | length %}
-<figure class="{{ 'long' if rows | length > 24 else '' }}">
+<figure class="{{ 'long' if rows | length > 15 else '' }}">
 <table class="forest{{ '' if means else ' wide' }}">
 <thead><tr><th class="blank"></th>
 {% for arm in means %}<th scope="col" class="mean number">{{ arm }}</th>{% endfor %}
 <th scope="col" class="plot sides"><span>← {{ sides[0] }}</span><span>{{ sides[1] }} →</span></th>
-<th scope="col" class="estimate number">Better (+) or worse (−)
-<small>{{ level }} interval</small></th></tr></thead>
+<th scope="col" class="estimate number">{{ heading }}
+{% if level %}<small>{{ level }} interval</small>{% endif %}</th></tr></thead>
 <tbody>{% for row in rows %}
 {% if loop.changed(row.group) and row.group %}
 <tr class="group"><th colspan="{{ span }}">{{ row.group }}</th>
@@ -152,6 +152,7 @@ class Forest:
     level: str  # of the intervals
     unit: str = "standard deviations"
     means: Sequence[str] = ()
+    heading: str = "Better (+) or worse (−)"
 
     def draw(self, rows: pd.DataFrame, caption: str, axis: Axis | None = None) -> Markup:
         """Draw each row's `label`, `difference`, `lower` and `upper`, with any `means`."""
@@ -164,9 +165,12 @@ class Forest:
             row["middle"], row["low"], row["high"] = map(axis.place, marks)
             side = 1 if row["lower"] > 0 else 0 if row["upper"] < 0 else 2
             row["side"] = ("worse", "better", "level")[side]
-            row["alt"] = (*self.sides, "no clear difference")[side]
             row["text"] = signed_interval(*values)
-        return _CHARTS.forest(drawn, axis, self.means, self.sides, self.level, self.unit, caption)
+            meaning = (*self.sides, "no clear difference")[side]
+            row["alt"] = row["text"] if np.isnan(row["lower"]) else meaning
+        return _CHARTS.forest(
+            drawn, axis, self.means, self.sides, self.heading, self.level, self.unit, caption
+        )
 
 # %% ../../nbs/report/charts.ipynb #04df0874
 def bands(curves: pd.DataFrame, unit: str, caption: str, up: Axis | None = None) -> Markup:

@@ -19,7 +19,7 @@ from ..model.wording import listed
 def _plain(trial: Trial) -> str:
     adjusters = [covariate.name for covariate in trial.schema.covariates]
     adjusters += ["the baseline score"] * bool(trial.schema.baseline)
-    adjusted = f" adjusted for {listed(adjusters, 12)}," * bool(adjusters)
+    adjusted = f" adjusted for {listed(adjusters, 30)}," * bool(adjusters)
     weighted = " weighted by the inverse probability of the arm," * (trial.propensity is not None)
     errors = "heteroskedasticity-robust (HC2)" if trial.clusters is None else "cluster-robust (CR1)"
     units = "people" if trial.clusters is None else "clusters"

@@ -29,6 +29,11 @@ def _card(fit: DriftFit, tables: Tables) -> Blocks:
     tree, leaves = fit.tree(), tables["tree"].drop_duplicates("leaf")
     if len(leaves) == 1:
         text = "The evidence supports no simple rule that gives different groups different arms."
+        if len(tables["advice"]) > 1 and not tables["moderators"]["matters"].any():
+            text = (
+                "Where the advice differs between patients, it rests on slight signs, and no "
+                "simple rule describes it."
+            )
         return [BLOCKS.paragraph(f"{findings.who_benefits(fit)} {text}")]
     card = {
         "If": leaves["conditions"],
@@ -58,7 +63,7 @@ def _single_outcomes(results: pd.DataFrame) -> list[str]:
             few = sum(map(len, sides.values())) <= 1 + len(own) / 10
             sentences.append(
                 f"Of {len(own)} single outcomes, {spoken(arm)} did {', and '.join(found)}"
-                f"{'; so few may be chance' * few}."
+                f"{', which may be chance' * few}."
             )
     return sentences
 

@@ -129,11 +129,12 @@ def _expected(fit: DriftFit, patient: Patients) -> Blocks:
         "The expected difference on each domain, with its 90% interval. It is the average for "
         "patients like this one, who may do much better or worse."
     )
-    overall = table[table["role"] != "domain"].pivot(index="arm", columns="name", values="text")
+    columns = {arm: own["text"].to_numpy() for arm, own in table.groupby("arm", sort=False)}
+    numbers = pd.DataFrame(columns, table["name"][: len(table) // len(columns)])
     heading = f"Better (+) or worse (−) than {spoken(fit.control)}"
     return [
         picture(partial(plot_patient, fit, patient), _size(fit), caption, "; ".join(told)),
-        BLOCKS.table(overall.iloc[:, ::-1].reset_index(names=heading), numbers_from=1),
+        BLOCKS.table(numbers.reset_index(names=heading), "SD is standard deviations.", 1),
     ]
 
 # %% ../../nbs/report/patient.ipynb #7b9ec54a

@@ -96,6 +96,8 @@ def _examples(fit: DriftFit, tables: Tables) -> Blocks:
         "These patients are made up from the typical values of contrasting groups; none is a real "
         "participant. Brackets hold 90% intervals. SD is standard deviations."
     )
+    if not fit.is_bayesian:
+        caption += " The groups were picked for their contrast, so some of it is chance."
     heading = "Three example patients" if len(advice) == 3 else "Example patients"
     return [BLOCKS.heading(heading), BLOCKS.comparison(advice, parts, caption)]
 
@@ -122,7 +124,7 @@ def who_benefits(fit: DriftFit, tables: Tables) -> Blocks:
 def _tested(p: float | None, reason: str) -> str:
     if p is None:
         return f"No valid test exists for this trial. {reason}"
-    return f"{'Yes' if p <= 0.05 else 'Not shown'} ({p_value(p)})."
+    return f"{'Yes' if p <= 0.05 else 'No clear evidence'} ({p_value(p)})."
 
 
 def _where(outcomes: Sequence[str], otherwise: str) -> str:
@@ -149,7 +151,7 @@ def _questions(fit: DriftFit, evidence: Evidence) -> dict[str, str]:
         question = f"Any sign that {spoken(arm)} does worse than {spoken(fit.control)}?"
         answers[question] = _where(value.losses(single, control), nothing)
     answers["Does the rule beat giving everyone one arm?"] = _where(
-        value.wins()[rule], "Not shown."
+        value.wins()[rule], "No clear evidence."
     )
     answers["Any effect that the domains miss?"] = _where(evidence.item_check.flagged, nothing)
     if evidence.refits.count:
@@ -195,14 +197,12 @@ def how_far_to_trust(fit: DriftFit, tables: Tables) -> Blocks:
         answers = pd.DataFrame(_questions(fit, fit.evidence).items(), columns=["Check", "Result"])
         opening = BLOCKS.table(answers)
     else:
-        basis = (
-            "The probabilities allow for chance, but only" if fit.is_bayesian else "It holds only"
-        )
         opening = BLOCKS.paragraph(
             "The rule has not been tried on patients who were not used to fit it, so it is not "
-            f"known whether it does better than the alternatives below. {basis} if the "
-            "statistical model is right. Ask the trial's statistician for those checks before "
-            "acting on it."
+            "known whether it does better than the alternatives below. The trial's statistician "
+            "can run those checks."
+            + " The probabilities allow for chance, if the model is right."
+            * fit.is_bayesian
         )
     limits = [
         "The advice weighs only what this questionnaire measures. Side effects, cost and the "

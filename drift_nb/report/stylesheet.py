@@ -65,7 +65,7 @@ th:first-child { padding-left: 0; }
 thead th, thead td { font-weight: 600; vertical-align: bottom; border-bottom-color: var(--ink); }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
-.scrolls th:first-child:not([colspan]) { width: 30%; }
+.scrolls th:first-child:nth-last-child(2) { width: 36%; }
 tr.group th { font-weight: 600; padding-top: .8em; }
 .comparison td small, thead small { display: block; font-weight: 400; }
 .comparison td { width: 20%; }
@@ -122,7 +122,7 @@ _PHONE = """
   .comparison, .comparison thead, .comparison tbody, .comparison caption { display: block; }
   .comparison tr { display: flex; flex-wrap: wrap; }
   .comparison tbody th { width: 100%; border: 0; padding-bottom: 0; color: var(--quiet); }
-  .comparison tbody th:first-child:not([colspan]) { width: 100%; }
+  .comparison tbody th:first-child:nth-last-child(2) { width: 100%; }
   .comparison .group th { color: var(--ink); }
   .comparison td, .comparison thead th { flex: 1; min-width: 0; padding-left: 0; }
   .comparison thead td { display: none; }
@@ -148,13 +148,12 @@ _PAPER = """
   nav { display: none; }
   nav + section { break-before: page; }
   nav + section h2 { margin-top: 0; }
-  h2, h3, .group { break-after: avoid; }
+  h2, h3, .group, p:has(+ figure, + .scrolls) { break-after: avoid; }
   .axis, figcaption { break-before: avoid; }
   figure, .scrolls, tr, pre, li, dl div, blockquote { break-inside: avoid; }
   .long { break-inside: auto; }
   .scrolls { overflow: visible; }
-  img { max-width: 75%; }
-}
+  }
 """
 
 STYLESHEET = _TEXT + _ANSWER + _TABLES + _CHARTS + _PHONE + _PAPER

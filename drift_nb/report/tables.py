@@ -14,6 +14,7 @@ from ..model.findings import advice_table, in_percentage_points
 from ..model.result import DriftFit
 from ..model.summary import Summary
 from .alternatives import allocations, gains
+from .angles import angle_table
 from .examples import characteristics, example_patients
 from .moderation import moderator_curves
 from .participants import baseline_table, flow_table
@@ -86,6 +87,7 @@ def report_tables(fit: DriftFit, trial: Trial) -> Tables:
         "gains": gains(evidence.value, fit.arms) if evidence else pd.DataFrame(),
         "worst_outcomes": evidence.value.worst().reset_index() if evidence else pd.DataFrame(),
         "directions": _directions(trial),
+        "angles": angle_table(fit),
         "weights": summary.domains[["name", "anchor weight", "rule weight"]],
     }
     return {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}

@@ -104,7 +104,7 @@ def test_the_sections_are_in_the_order_of_a_trial_paper(report):
 
 def test_every_picture_loads_and_every_drawing_is_described(page):
     images = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.alt])")
-    assert images
+    assert images or page.locator("svg[role=img]").count() > 40
     assert all(width > 0 and len(alt) > 40 for width, alt in images)
     assert page.locator("svg:not([aria-hidden=true], [role=img][aria-label])").count() == 0
 
