@@ -35,7 +35,7 @@ _CATEGORICAL = (Logistic, CumulativeLogit, AdjacentCategory)
 
 
 def _by_column(losses: Mapping[str, Loss], names: tuple[str, ...]) -> dict[str, Loss]:
-    chosen = {}
+    chosen: dict[str, Loss] = {}
     for key, loss in losses.items():
         if key not in get_args(Kind):
             found = [name for name in names if glob_pattern(key).fullmatch(folded(name))]
