@@ -6,13 +6,11 @@ project:
   resources:
     - index.html
     - site/katex/**
-  post-render: site/trim_search.py
+  post-render: site/finish.py
 
 bibliography: site/references.bib
-ipynb-filters:
-  - site/prepare.py
 filters:
-  - site/book.lua
+  - { at: pre-ast, path: site/book.lua }
 format:
   html:
     theme: [default, site/theme.scss]

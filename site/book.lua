@@ -36,6 +36,18 @@ local function without_imports(code)
   return (kept .. rest:gsub("^\n+", kept == "" and "" or "\n")):match("^(.-)%s*$")
 end
 
+-- Quarto starts a folded `fig-alt: >-` with a line break. Pandoc then takes the figure's attributes
+-- for text that follows the image, and this puts the figure together again.
+local function mend_figure(paragraph)
+  local image = paragraph.content[1]
+  if not image or image.t ~= "Image" then return end
+  local after = pandoc.utils.stringify(pandoc.Inlines({ table.unpack(paragraph.content, 2) }))
+  local label, alt = after:gsub("‘", "’"):match("^{#(fig%-%S+) .-fig%-alt=’%s*(.*)’.-}$")
+  if not label then return end
+  image.attributes["fig-alt"] = alt
+  return pandoc.Figure(pandoc.Plain(image), { pandoc.Plain(image.caption) }, { id = label })
+end
+
 local function fold(code, summary)
   code.attributes["code-fold"] = "true"
   code.attributes["code-summary"] = summary
@@ -75,7 +87,7 @@ function Pandoc(page)
     page.meta.title:insert(1, pandoc.Span("Chapter " .. number .. " ", { class = "chapter" }))
   end
 
-  page.blocks = page.blocks:walk({ Div = set_cell })
+  page.blocks = page.blocks:walk({ Para = mend_figure, Div = set_cell })
   if #imports > 0 then
     local code = pandoc.CodeBlock(table.concat(imports):sub(1, -2), { class = "python cell-code" })
     fold(code, "The imports of this page")
