@@ -7,7 +7,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 WARM_UP := $(BIN)/python -c "from drift_nb import Drift; \
 	from drift_nb.data.simulated_embarc import simulate_embarc; \
 	[Drift(4, measurement=m).fit(simulate_embarc().trial()) for m in ('cjmle', 'marginal')]"
-QUICK_TESTS := tests/data tests/effects tests/maximin tests/model tests/report
+QUICK_TESTS := tests/data tests/effects tests/maximin tests/model/test_drift.py \
+	tests/model/test_saving.py tests/cli/test_command_line.py
 
 .PHONY: demo lab site serve test test-oldest lint export reproduce reproduce-long bench pins
 

@@ -180,6 +180,7 @@ website:
           - section: Reshaping long data
             contents:
               - nbs/data/shape.ipynb
+              - nbs/data/exports.ipynb
               - nbs/data/visits.ipynb
               - nbs/data/joining.ipynb
               - nbs/data/observations.ipynb
@@ -259,6 +260,7 @@ website:
               - nbs/report/style.ipynb
               - nbs/report/domain_plots.ipynb
               - nbs/report/geometry_plots.ipynb
+              - nbs/report/angles.ipynb
               - nbs/report/rule_plots.ipynb
               - nbs/report/evidence_plots.ipynb
               - nbs/report/check_plots.ipynb
