@@ -53,6 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
     """The `drift` program. Called with `arguments`, it leaves Ctrl-C to its caller."""
     if arguments is not None or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return _run(arguments)
+    if sys.argv[1:2] in (["predict"], ["demo"]):  # Their matrices are too small to share out.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     interrupts = _Interrupts()
     try:
         signal.signal(signal.SIGINT, interrupts)
