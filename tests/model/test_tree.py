@@ -26,7 +26,9 @@ def planted():
     drawn = simulate_clinic(Clinic(effects, n_people=1200, step=True), np.random.default_rng(1))
     frame = drawn.frame
     frame["age"] = 50 + 12 * frame["x1"]
-    frame["site"] = np.array(["Hull", "Bath", "York", "Leeds"])[np.digitize(frame["x2"], [-1, 0, 1])]
+    frame["site"] = np.array(["Hull", "Bath", "York", "Leeds"])[
+        np.digitize(frame["x2"], [-1, 0, 1])
+    ]
     frame["smoker"] = 1 + (frame["x3"] > 0)
     return drawn
 
@@ -69,7 +71,9 @@ def test_one_split_is_the_best_threshold_on_the_fits_effects():
     best = max(x.unique(), key=lambda cut: effect[x > cut].sum())
     tree = fit.tree(depth=1)
     assert ((tree.recommend(drawn.frame) == "treated") == (x > best)).all()
-    assert tree.grown.kept == pytest.approx((effect * np.sign(x - best - 0.5)).sum() / effect.abs().sum())
+    assert tree.grown.kept == pytest.approx(
+        (effect * np.sign(x - best - 0.5)).sum() / effect.abs().sum()
+    )
 
 
 def test_the_choice_of_control_and_the_order_of_covariates_change_nothing(planted, fit):
