@@ -36,9 +36,10 @@ def _expected_answers(outcomes: Outcomes, coded: Coded, at: int, predictors: Flo
     categories = np.arange(len(coded.coding.cuts[at]) + 1.0)
     is_binary = outcomes.scales[column].kind == "binary"
     points = categories if is_binary else [answers[codes == code].mean() for code in categories]
-    chances = np.exp(
-        [-loss.value(np.full(len(predictors), code), predictors) for code in categories]
+    losses = np.array(
+        [loss.value(np.full(len(predictors), code), predictors) for code in categories]
     )
+    chances = np.exp(losses.min(axis=0) - losses)
     return points @ chances / chances.sum(axis=0)
 
 # %% ../../nbs/model/curves.ipynb #623b448c
