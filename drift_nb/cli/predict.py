@@ -70,7 +70,7 @@ def _pages(fit: DriftFit, patients: Patients, report: Path, priorities: Any) -> 
     }
 
 
-def _priorities(entries: Sequence[str]) -> dict[str, float] | list[float] | None:
+def _priorities(entries: Sequence[str]) -> dict[Any, float] | list[float] | None:
     try:
         return parse_priorities(entries) if entries else None
     except DriftError as error:
