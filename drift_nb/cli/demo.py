@@ -26,7 +26,13 @@ from ..model.comparators import total_score_rule
 from ..model.drift import BayesDrift, Drift
 from ..model.outputs import check_targets, write_files
 from ..model.result import DriftFit
-from ..report.results import FILES, csv_bytes, result_files
+from drift_nb.report.results import (
+    FILES,
+    csv_bytes,
+    effects_table,
+    result_files,
+    robustness_is_quick,
+)
 
 # %% ../../nbs/cli/demo.ipynb #777f3fbc
 _SIMULATED = Note(
@@ -88,6 +94,12 @@ def run_demo(
     fits = {"bayes": BayesDrift(n_factors=4).fit(trial), "paper": Drift(n_factors=4).fit(trial)}
     fit = checked(_named(fits[method], simulated.loadings), trial, refits, execution)
     contents = result_files(fit, trial) | {name: data}
+    if fit.is_bayesian and robustness_is_quick(
+        papers := _named(fits["paper"], simulated.loadings), people
+    ):
+        # Under either method the demo's table has the ranges over the paper's on-target set.
+        table = effects_table(fit, trial.patients).join(papers.robustness(trial))
+        contents["effects.csv"] = csv_bytes(table)
     write_files({out / file: content for file, content in contents.items()})
 
     show_fit(fit, trial, out)

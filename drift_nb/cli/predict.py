@@ -33,6 +33,7 @@ def _read(schema: Schema, file: Path, given: Mapping[str, Any], missing: list[st
         missing=missing,
         encoding=given.get("encoding"),
         decimal=given.get("decimal"),
+        needs_id="id" in given,
     )
 
 # %% ../../nbs/cli/predict.ipynb #607662bf

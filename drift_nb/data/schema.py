@@ -123,16 +123,21 @@ class Schema:
         missing: Iterable[object] = (),
         encoding: str | None = None,
         decimal: str | None = None,
+        needs_id: bool = False,
     ) -> Patients:
         """Read patients from a path or a data frame; `missing` adds to the codes of training."""
         wanted = self.columns or ((self.id,) if self.id else ())
         request = Request(wanted, sheet, encoding or self.encoding, decimal or self.decimal)
         codes = Missing.of(missing)
         if self.shape is None and not isinstance(source, Reshape):
-            return self.patients(read_table(source, request), codes)
-        from drift_nb.data.exports import patient_table
+            table = read_table(source, request)
+        else:
+            from drift_nb.data.exports import patient_table
 
-        return self.patients(patient_table(self, source, request, codes), codes)
+            table = patient_table(self, source, request, codes)
+        if needs_id and self.id and self.id not in table:
+            raise table.no_column(self.id)
+        return self.patients(table, codes)
 
     def patients(self, table: Table, missing: Missing) -> Patients:
         """The patients in a table."""

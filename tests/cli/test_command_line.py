@@ -18,9 +18,15 @@ def test_the_demo_is_labelled_as_simulated_everywhere(drift, tmp_path):
     assert json.loads((tmp_path / "demo/summary.json").read_text())["method"] == "BayesDrift"
     for name in ("effects.csv", "summary.json", "report.html"):
         assert "simulated" in (tmp_path / "demo" / name).read_text("utf-8")
+    released = (
+        "id effect score recommended least_effect greatest_effect agreement_radius robustness"
+    )
+    assert {*released.split(), "improves", "worsens"} < set(pd.read_csv("demo/effects.csv"))
     arms = pd.read_csv("demo/simulated_trial.csv")["arm"]
     assert arms.value_counts().to_dict() == {"placebo": 93, "drug": 75}
     assert "simulated" in drift("predict demo/model.drift trial.csv")[2]
+    status, _, errors = drift("predict demo/model.drift trial.csv --id patinet")
+    assert (status, "patinet" in errors) == (2, True)
 
 
 def test_fit_writes_a_row_for_each_input_row_and_predict_repeats_them(drift, embarc):

@@ -16,7 +16,9 @@ DRAWN = simulate_clinic(CLINIC, np.random.default_rng(0))
 TRUTH = DRAWN.factor_effects[:, 1:] @ DRAWN.external_loadings[::10].T
 
 
-@pytest.fixture(scope="module", params=[Drift(2, radius=0.3), BayesDrift(2)], ids=["paper", "bayes"])
+@pytest.fixture(
+    scope="module", params=[Drift(2, radius=0.3), BayesDrift(2)], ids=["paper", "bayes"]
+)
 def fits(request):
     trials = DRAWN.trial(), DRAWN.trial(control="B", arms=["A", "control"])
     return [assess(request.param.fit(trial), trial, 19, execution=HERE) for trial in trials]
@@ -60,7 +62,9 @@ def test_compare_scores_the_recommended_arm_against_the_best(fits):
     np.testing.assert_allclose(result.shares.sum(axis=1), 1)
     assert {"DRIFT", "Total score", "Everyone on B"} <= set(result.accuracy)
 
-    turned = {arm: pd.DataFrame(true[:, DRAWN.arms.index(arm)] - true[:, 2]) for arm in ("control", "A")}
+    turned = {
+        arm: pd.DataFrame(true[:, DRAWN.arms.index(arm)] - true[:, 2]) for arm in ("control", "A")
+    }
     other = compare(fits[1], fits[1].estimate.trial, pd.concat(turned, axis=1))
     for part in ("accuracy", "correlation", "gain"):
         frames = (getattr(each, part).sort_index(axis=1) for each in (result, other))

@@ -96,7 +96,9 @@ def test_arm_labels_and_coordinates_do_not_matter(average, known):
     x, outcome, arm = rng.normal(size=(80, 2)), rng.normal(size=(80, 2)), rng.integers(2, size=80)
     chance, mixing = rng.uniform(0.3, 0.7, 80), rng.normal(size=(2, 2))
     first, second = (
-        p_value(*data, np.random.default_rng(1), average, 99, False, propensity=s if known else None)
+        p_value(
+            *data, np.random.default_rng(1), average, 99, False, propensity=s if known else None
+        )
         for *data, s in [
             (x, arm, outcome, chance),
             (x @ mixing, 1 - arm, outcome @ mixing, 1 - chance),
@@ -123,7 +125,9 @@ def test_the_focused_looks_find_one_shared_moderator_more_often():
 
 def test_the_cluster_test_is_welchs_on_the_means_with_the_smaller_degrees_of_freedom():
     people, outcome = np.arange(80), np.random.default_rng(0).normal(size=(80, 1))
-    arms = ClusteredArms(people // 40, np.where(people < 40, people, 40 + people // 10), np.ones(80))
+    arms = ClusteredArms(
+        people // 40, np.where(people < 40, people, 40 + people // 10), np.ones(80)
+    )
     means = outcome[40:].reshape(4, 10).mean(axis=1)
     statistic = ttest_ind(outcome[:40, 0], means, equal_var=False).statistic
     expected = 2 * t.sf(abs(statistic), 3)

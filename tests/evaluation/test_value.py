@@ -125,7 +125,9 @@ def test_the_correction_for_dependent_folds_restores_the_variance_of_pure_noise(
         terms = (advice[folds, np.arange(200)] - 0.5) * effects
         gains.append(terms.mean())
         usual.append(terms.var() / 200)
-        corrected.append(usual[-1] + instability(np.eye(2)[1 * advice][:, None])[0] * effects.var() / 200)
+        corrected.append(
+            usual[-1] + instability(np.eye(2)[1 * advice][:, None])[0] * effects.var() / 200
+        )
     assert np.var(gains) > 1.3 * np.mean(usual)
     assert np.var(gains) == pytest.approx(np.mean(corrected), rel=0.15)
 
