@@ -55,7 +55,7 @@ def _commonest_sides(fit: "DriftFit", details: "pd.DataFrame") -> tuple[Side, ..
     torn = details.loc[details["advice"] == TRADE_OFF, [f"favours_{arm}" for arm in fit.arms]]
     if torn.empty:
         return ()
-    torn = torn[((torn != "") == (torn != "").value_counts().index[0]).all(axis=1)]
+    torn = torn[((torn != "") == list((torn != "").value_counts().index[0])).all(axis=1)]
     places, sides = {name: at for at, name in enumerate(fit.domain_names)}, []
     for _, texts in torn.items():
         named: Counter[str] = Counter()

@@ -121,7 +121,7 @@ def _advice(summary: Summary) -> list[str]:
         words.why_no_advice(fit) or words.which_arm(found, fit.arms),
         words.ruled_out(found),
     ]
-    if TRADE_OFF in found.advice:
+    if found.share(TRADE_OFF) >= 0.1:
         sentences.append(f"In the commonest trade-off, {words.commonest_trade_off(fit, found)}.")
     return [sentence for sentence in sentences if sentence]
 
