@@ -107,6 +107,7 @@ website:
               - nbs/model/questions.ipynb
               - nbs/maximin/tree_search.ipynb
               - nbs/model/growing.ipynb
+              - nbs/studies/tree.ipynb
           - section: The marginal estimator
             href: nbs/measurement/marginal.ipynb
             contents:
@@ -156,8 +157,10 @@ website:
       - section: Case studies
         contents:
           - nbs/studies/embarc.ipynb
+          - nbs/studies/cognitive_training.ipynb
           - nbs/studies/caffeine.ipynb
           - nbs/studies/bouldering.ipynb
+          - nbs/studies/cdisc_pilot.ipynb
           - nbs/studies/geometry.ipynb
       - section: Appendix
         contents:
