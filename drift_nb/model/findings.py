@@ -18,7 +18,14 @@ import pandas as pd
 from ..errors import spoken
 from .advice import SURE, TRADE_OFF, UNCHECKED, UNCLEAR
 from .headline import Headline
-from .wording import capitalised, listed, percent, quoted, worded_interval
+from drift_nb.model.wording import (
+    capitalised,
+    listed,
+    percent,
+    quoted,
+    signed_interval,
+    worded_interval,
+)
 
 if TYPE_CHECKING:
     from drift_nb.model.result import DriftFit
@@ -160,7 +167,7 @@ def in_percentage_points(table: pd.DataFrame) -> pd.DataFrame:
 def size_table(differences: pd.DataFrame, fit: "DriftFit") -> pd.DataFrame:
     """Each arm's difference from the control on the total and the GEO, in words."""
     names = {"total": "the total score"}
-    if fit.description.geo:
+    if fit.description.geo and not fit.arms[3:]:
         labels = differences.get("label", differences["outcome"])[differences["role"] == "geo"]
         names["geo"] = f"the global outcome, '{labels.iloc[0]}'"
     known = in_percentage_points(differences).dropna(subset="difference")
@@ -174,7 +181,15 @@ def size_table(differences: pd.DataFrame, fit: "DriftFit") -> pd.DataFrame:
 
 
 def how_large(differences: pd.DataFrame, fit: "DriftFit", lead: str) -> list[str]:
-    """The same as a sentence for each arm. With many arms, it is about the total alone."""
+    """The same in sentences. The more arms there are, the less is said of each."""
+    if fit.arms[3:]:
+        totals = differences[differences["role"] == "total"].dropna(subset="difference")
+        each = [
+            f"{spoken(r.arm)} {signed_interval(r.difference, r.lower, r.upper)}"
+            for r in totals.itertuples()
+        ]
+        opening = f"Points better than {spoken(fit.control)} on the total score, with 95% intervals"
+        return [f"{opening}: {'; '.join(each)}."]
     sentences = []
     for arm, own in size_table(differences, fit).groupby("arm", sort=False):
         clauses = (own["size"] + " on " + own["outcome"]).iloc[: 1 if fit.arms[2:] else 2]

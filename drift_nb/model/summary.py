@@ -134,7 +134,9 @@ def _sizes(summary: Summary) -> list[str]:
     elif averages is not None:
         lead = "Against {control}, the model puts {arm} on average"
         sentences += words.how_large(averages, fit, lead)
-    return sentences + ([] if averages is None else words.on_the_domains(averages, fit.control))
+    return sentences + (
+        [] if averages is None or fit.arms[3:] else words.on_the_domains(averages, fit.control)
+    )
 
 # %% ../../nbs/model/summary.ipynb #1bc0890d
 def _checks(evidence: Evidence) -> dict[str, str]:

@@ -22,13 +22,16 @@ from .template import BLOCKS, Blocks
 # %% ../../nbs/report/appendix.ipynb #77de513d
 def _preparation(fit: DriftFit, trial: Trial, tables: Tables) -> Blocks:
     grouped = tables["directions"].groupby(["role", "direction", "kind"], sort=False)["column"]
-    directions = grouped.agg(", ".join).reset_index(name="columns").rename(columns=str.capitalize)
+    directions = [
+        f"{role.capitalize()}, {kind}, {direction}: {', '.join(columns)}."
+        for (role, direction, kind), columns in grouped
+    ]
     changes = [f"Items in the model: {fit.description.n_items} of {len(trial.items.scales)}."]
     changes += [n.message for n in fit.notes if n.level == "info" and n.topic != "simulated"]
     return [
         BLOCKS.heading("The direction of each scale"),
         BLOCKS.paragraph("Check these first: a wrong direction can recommend the wrong arm."),
-        BLOCKS.table(directions),
+        BLOCKS.bullets(directions),
         BLOCKS.heading("Preparation of the data"),
         BLOCKS.bullets(changes),
     ]

@@ -7,6 +7,7 @@ __all__ = ['the_answer', 'report_html']
 
 # %% ../../nbs/report/page.ipynb #10e497a3
 import pandas as pd
+from scipy.special import stdtr
 
 from ..data.trial import Trial
 from ..errors import spoken
@@ -58,12 +59,13 @@ def _single_outcomes(results: pd.DataFrame) -> list[str]:
         own = singles[singles["arm"] == arm]
         sides = {"worse": own["label"][own["upper"] < 0], "better": own["label"][own["lower"] > 0]}
         if found := [
-            f"{side} on {quoted(names, 3)}" for side, names in sides.items() if len(names)
+            f"{side} on {quoted(names, 5)}" for side, names in sides.items() if len(names)
         ]:
-            few = sum(map(len, sides.values())) <= 1 + len(own) / 10
+            tails = stdtr(own["freedom"], -(own["difference"] / own["error"]).abs())
+            doubtful = 2 * tails.min() * len(own) > 0.05
             sentences.append(
                 f"Of {len(own)} single outcomes, {spoken(arm)} did {', and '.join(found)}"
-                f"{', which may be chance' * few}."
+                f"{', which may be chance' * bool(doubtful)}."
             )
     return sentences
 
@@ -77,6 +79,8 @@ def _on_average(summary: Summary, results: pd.DataFrame) -> Blocks:
     }
     sentences = [] if averages is None else findings.on_the_domains(averages, fit.control)
     sentences += [] if fit.evidence else _single_outcomes(results)
+    if len(sentences) > 6:
+        sentences = ["The arms also differ on single outcomes: see the results by arm."]
     sentences.append(lopsided_total(results))
     return [
         BLOCKS.heading("The average effect"),

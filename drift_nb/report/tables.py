@@ -6,9 +6,11 @@
 __all__ = ['Tables', 'report_tables']
 
 # %% ../../nbs/report/tables.ipynb #8cbb6458
+import numpy as np
 import pandas as pd
 
 from ..data.trial import Trial
+from ..errors import DriftError
 from ..evaluation.plain_results import plain_results
 from ..model.findings import advice_table, in_percentage_points
 from ..model.result import DriftFit
@@ -52,7 +54,8 @@ def _directions(trial: Trial) -> pd.DataFrame:
         for scale in (outcomes.scales if outcomes else ())
     ]
     rows += [
-        (scale.name, "auxiliary", "none needed", scale.kind) for scale in trial.auxiliary.scales
+        (scale.name, "auxiliary", "no direction needed", scale.kind)
+        for scale in trial.auxiliary.scales
     ]
     return pd.DataFrame(rows, columns=["column", "role", "direction", "kind"])
 
@@ -72,6 +75,12 @@ def _who_benefits(fit: DriftFit) -> Tables:
 # %% ../../nbs/report/tables.ipynb #7db1ba43
 def report_tables(fit: DriftFit, trial: Trial) -> Tables:
     """The numbers behind each table and chart of the report on a fit to `trial`, by name."""
+    fitted, given = fit.estimate.trial, trial.take(trial.analysed)
+    same_answers = np.array_equal(fitted.items.values, given.items.values, equal_nan=True)
+    if not (same_answers and np.array_equal(fitted.arm, given.arm)):
+        raise DriftError(
+            "A report needs the trial that the model was fitted to, and this is another."
+        )
     summary, evidence = fit.summary(), fit.evidence
     assert summary.headline is not None
     tables = {

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
-from drift_nb import BayesDrift, Drift, DriftError, assess, load
+from drift_nb import BayesDrift, Drift, DriftError, assess, load, read_trial
+from drift_nb.cli.settings import read_settings
+from drift_nb.data.examples import load_caffeine
 from drift_nb.evaluation.runner import Execution
 from drift_nb.report.domain_plots import plot_domain_effects, plot_loadings
 from drift_nb.report.geometry_plots import plot_angles, plot_on_target
@@ -144,6 +146,7 @@ def test_the_answer_names_a_side_effect_that_the_advice_does_not_weigh():
     answer = answer_in(report_html(BayesDrift(3).fit(trial), trial))
     assert "Treated is advised for every patient." in answer
     assert "did worse on &#x27;nausea&#x27;" in answer
+    assert "may be chance" not in answer
 
 
 def test_arms_that_differed_before_treatment_get_no_advice_and_the_reason():
@@ -177,3 +180,25 @@ def test_writing_the_effects_imports_no_heavy_library():
         "print({'matplotlib', 'scipy', 'numba', 'statsmodels', 'jinja2'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_caffeine_trade_off_names_tension_and_not_a_domain_that_did_not_move(real_file, root):
+    real_file("msqR.rda")
+    roles = read_settings(root / "settings.ini", "caffeine").analysis({}).trial
+    trial = read_trial(load_caffeine(), **roles)
+    meaning = report_tables(BayesDrift(3).fit(trial), trial)["advice"].set_index("advice")[
+        "meaning"
+    ]
+    for_placebo = meaning["trade-off"].partition("placebo on")[2]
+    assert "jittery" in for_placebo
+    assert "sad" not in for_placebo
+
+
+def test_six_clustered_arms_still_fit_one_screen_and_another_trial_is_refused(tmp_path):
+    effects = np.linspace(-0.6, 0.6, 5)[:, None, None] * np.ones((2, 3))
+    trial = simulated(effects, n_people=900, n_clusters=90).trial()
+    fit = BayesDrift(3).fit(trial)
+    write_results(fit, trial, tmp_path)
+    assert len(trial_summary(fit, trial).text(warnings=False).splitlines()) <= 32
+    with pytest.raises(DriftError, match="this is another"):
+        write_results(fit, trial.take(np.arange(800)), tmp_path)
