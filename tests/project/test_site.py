@@ -90,8 +90,8 @@ def faults_of(found, pages, address):
         yield "a raw directive"
     for link in set(found["links"]):
         url, anchor = urldefrag(link)
-        if url.startswith(address) and url != address:
-            target = pages.get(url.removeprefix(address))
+        if url.startswith(address):
+            target = pages.get(re.sub("/$", "/index.html", url).removeprefix(address))
             if not target or (anchor and unquote(anchor) not in target["anchors"]):
                 yield f"a broken link: {link}"
 
