@@ -21,8 +21,8 @@ lab: .venv/lab
 # Without KaTeX the formulas are set as MathML, which needs no network either.
 site:
 	@command -v quarto > /dev/null || $(MAKE) $(BIN)/quarto
-	@! command -v npm > /dev/null || $(MAKE) --silent site/katex || echo "KaTeX is not to be had."
-	quarto render $$(test -d site/katex || echo --metadata html-math-method:mathml) $(ARGS)
+	@! command -v npm > /dev/null || $(MAKE) --silent site/katex || echo "Going on without KaTeX."
+	quarto render $(ARGS) $$(test -d site/katex || echo --metadata html-math-method:mathml)
 
 serve:
 	$(PYTHON) -m http.server --bind 127.0.0.1 --directory _site

@@ -17,7 +17,8 @@ local function chapter_number()
   end
 end
 
--- Moves the imports at the head of a cell to `imports`. Those of the public interface stay.
+-- Moves the imports at the head of a cell to `imports`. One of the public interface stays,
+-- if the cell goes on to use it.
 local function without_imports(code)
   local kept, rest = "", code .. "\n"
   while true do
@@ -26,13 +27,11 @@ local function without_imports(code)
       if not statement then statement, after = rest:match("^\n*(" .. start .. "[^\n]*\n)(.*)") end
     end
     if not statement then break end
-    if statement:find("^from drift_nb import") then
-      kept = kept .. statement
-    elseif not imports:includes(statement) then
-      imports:insert(statement)
-    end
+    if statement:find("^from drift_nb import") then kept = kept .. statement end
+    if not imports:includes(statement) then imports:insert(statement) end
     rest = after
   end
+  if not rest:find("%S") then return "" end
   return (kept .. rest:gsub("^\n+", kept == "" and "" or "\n")):match("^(.-)%s*$")
 end
 
