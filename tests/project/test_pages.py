@@ -33,8 +33,10 @@ def test_every_figure_has_its_own_cell_a_label_a_caption_and_alt_text(notebooks)
     kinds = defaultdict(set)
     for name, cells in notebooks.items():
         for cell in cells:
-            figures = sum("image/png" in out.get("data", {}) for out in cell.get("outputs", []))
             directives = sum(directive in "".join(cell["source"]) for directive in wanted)
+            formats = [kind for out in cell.get("outputs", []) for kind in out.get("data", {})]
+            # HTML is a figure only where the cell says so.
+            figures = formats.count("image/png") or min(directives, formats.count("text/html"))
             kinds[figures, directives].add(name)
     assert kinds.pop((0, 0))
     assert kinds.pop((1, len(wanted)))
