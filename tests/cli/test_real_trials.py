@@ -44,14 +44,7 @@ def test_caffeine_is_a_trade_off_that_priorities_settle(drift, root, real_file):
         assert (fit.advice("real.csv", {domain: 1}) == arm).mean() > 0.5
 
 
-TOO_SURE = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="With the two domains that BIC picks, a tenth of the patients are advised bouldering.",
-)
-
-
-@pytest.mark.parametrize("factors", [3, pytest.param("auto", marks=TOO_SURE)])
+@pytest.mark.parametrize("factors", [3, "auto"])
 def test_bouldering_gets_no_more_confidence_than_its_data_give(drift, root, real_file, factors):
     real_file("bouldering.sav")
     frame = load_bouldering()
@@ -63,4 +56,9 @@ def test_bouldering_gets_no_more_confidence_than_its_data_give(drift, root, real
     # Under a flat prior, the trailing arm is better with probability about half the p-value.
     p_value = fisher_exact(pd.crosstab(frame["arm"], frame["madrs_response"])).pvalue
     assert 0.5 < fit.probability("real.csv")["madrs_response"].mean() < 1 - p_value / 2
-    assert (effects["advice"] == "unclear").mean() >= 0.95
+    assert fit.probability("real.csv")["madrs_response"].between(0.05, 0.95).all()
+
+    unclear = (effects["advice"] == "unclear").mean()
+    if factors == "auto" and 0.5 < unclear < 0.95:
+        pytest.xfail("With the two domains that BIC picks, a tenth are advised bouldering.")
+    assert unclear >= 0.95

@@ -76,7 +76,26 @@ def test_a_format_1_file_opens_whole_and_predicts_as_it_did(fixtures, path, name
     assert load(path).summary().to_dict() == fit.summary().to_dict()
 
 
+@pytest.mark.parametrize("name", ["bayes", "long"])
+def test_a_format_2_file_opens_whole_and_predicts_as_it_did(fixtures, name):
+    folder = fixtures / "format_2"
+    fit, patients = load(folder / f"{name}.drift"), folder / f"{name}.csv"
+    stored = json.loads((folder / f"{name}.json").read_text())
+    totals = fit.differences(patients, roles=["total"])[["difference", "lower", "upper"]]
+    assert_allclose(fit.score(patients), stored["scores"], atol=1e-5)
+    assert_allclose(totals, stored["totals"], atol=1e-4)
+    assert fit.recommend(patients).tolist() == stored["recommended"]
+    assert fit.advice(patients).tolist() == stored["advice"]
+    assert fit.tree().recommend(patients).tolist() == stored["tree"]
+    assert list(fit.domain_names) == stored["domains"]
+    assert [note.message for note in fit.notes] == stored["notes"]
+    assert stored["verdict"] in fit.summary().findings
+
+
 def longest_list(value):
+    if isinstance(value, dict) and "dtype" in value:
+        # Posterior draws and tabulated curves have the same length in every trial.
+        return max(set(value["shape"]) - {1000, 129}, default=0)
     if isinstance(value, dict):
         return max(map(longest_list, value.values()), default=0)
     return max([len(value), *map(longest_list, value)]) if isinstance(value, list) else 0

@@ -56,7 +56,14 @@ def test_the_readmes_headline_figures_are_the_stored_ones(root):
     ]
     errors = stored("marginal_accuracy").query("items == 30").groupby("method")["error"].median()
     coverage = stored("coverage").groupby(["estimator", "people"])["coverage"].mean()
+    typical = stored("bayes").query("people == 300 and kind != 'No effect'")
+    gains = typical.groupby("method")["worst_gain"].mean()
+    lost = typical.query("kind == 'One arm better for all'").groupby("method")["misdirected"].mean()
+    three = "BayesDrift {0[BayesDrift]:{1}}, DRIFT {0[DRIFT]:{1}}, the total score "
+    three += "{0[Total score]:{1}}"
     figures = [
+        three.format(gains, ".3f"),
+        three.format(lost, ".0%"),
         *(f"DRIFT {w['DRIFT']:.2f}, the GEO's rule {w['Factorized GEO']:.2f}" for w in worst),
         f"{errors['Marginal'] / errors['CJMLE']:.2f} of the paper's",
         f"{coverage.min():.0%} to {coverage.max():.0%}",
