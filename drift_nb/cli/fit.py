@@ -30,7 +30,7 @@ def checked(fit: DriftFit, trial: Trial, refits: int | None, execution: Executio
         return fit
     from drift_nb.evaluation.assess import assess
 
-    say(f"Checking the rule with {refits} refits.")
+    say("Checking the rule." if fit.is_bayesian else f"Checking the rule with {refits} refits.")
     with quiet_workers():
         return assess(fit, trial, refits, execution=execution)
 
