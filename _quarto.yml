@@ -260,14 +260,14 @@ website:
               - nbs/simulation/study_plots.ipynb
           - section: Plots
             contents:
-              - nbs/report/style.ipynb
+              - nbs/style.ipynb
               - nbs/report/domain_plots.ipynb
               - nbs/report/geometry_plots.ipynb
               - nbs/report/angles.ipynb
               - nbs/report/rule_plots.ipynb
               - nbs/report/evidence_plots.ipynb
               - nbs/report/check_plots.ipynb
-              - nbs/report/tree_plot.ipynb
+              - nbs/model/tree_plot.ipynb
               - nbs/report/paper_exhibits.ipynb
           - section: The report
             contents:

@@ -37,6 +37,7 @@ MOVED = {
     "measurement.vector_math": "measurement.compiled.vector_math",
     "report.cli": "cli.app",
     "report.commands": "cli.commands",
+    "report.style": "style",
     "report.study_plots": "simulation.study_plots",
 }
 

@@ -109,7 +109,7 @@ class Tree:
 
     def plot(self) -> "Figure":
         """Draw the questions above each leaf's effects."""
-        from drift_nb.report.tree_plot import plot_tree
+        from drift_nb.model.tree_plot import plot_tree
 
         return plot_tree(self)
 

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from ..errors import DriftError
 from ..measurement.dimension import FactorChoice
 from ..measurement.invariance import InvarianceCheck
-from .style import PALETTE, axes_or_new, shortened, styled
+from ..style import PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/check_plots.ipynb #c0e6eecb
 @styled

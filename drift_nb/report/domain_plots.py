@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 
 from ..errors import spoken
 from ..model.result import DriftFit
-from .style import PALETTE, axes_or_new, shortened, styled
+from ..style import PALETTE, axes_or_new, shortened, styled
 
 _MOST_ITEMS = 60
 

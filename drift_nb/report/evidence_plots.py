@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import DriftError
 from ..model.value_table import ValueTable
-from .style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
+from ..style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
 
 _MOST_PATIENTS = 300
 

@@ -18,7 +18,7 @@ from ..maximin.on_target import boundary
 from ..model.result import DriftFit
 from .angles import angle_table, solutions
 from .domain_plots import item_labels
-from .style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
+from ..style import METHOD_COLOURS, PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/geometry_plots.ipynb #ec0211f0
 @styled

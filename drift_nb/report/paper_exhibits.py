@@ -20,7 +20,7 @@ from ..evaluation.comparison import Comparison
 from ..model.result import DriftFit
 from .domain_plots import plot_loadings
 from .geometry_plots import plot_angles
-from .style import styled
+from ..style import styled
 
 # %% ../../nbs/report/paper_exhibits.ipynb #07fc3505
 def _blocks(outcomes: Iterable[str], external: Iterable[str]) -> dict[str, list[str]]:

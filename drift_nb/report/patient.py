@@ -23,8 +23,8 @@ from ..model.result import DriftFit
 from ..model.rule import Rows, raw_covariates
 from ..model.wording import capitalised, chance, listed, signed_interval
 from .examples import characteristics, outcome_names
-from .style import PALETTE, axes_or_new, shortened, styled
 from .template import BLOCKS, Blocks, page, picture
+from ..style import PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/patient.ipynb #40e5a361
 def _one(fit: DriftFit, data: Rows | pd.Series) -> Patients:

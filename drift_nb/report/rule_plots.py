@@ -15,7 +15,7 @@ from ..errors import DriftError, spoken
 from ..model.comparators import factorized_geo
 from ..model.result import DriftFit
 from ..model.trade_offs import score_path
-from .style import PALETTE, axes_or_new, shortened, styled
+from ..style import PALETTE, axes_or_new, shortened, styled
 
 # %% ../../nbs/report/rule_plots.ipynb #7499a6c7
 def _require_two_arms(fit: DriftFit, plot: str) -> None:

@@ -16,7 +16,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from ..model.summary import marked_up
-from .stylesheet import STYLESHEET
+from ..stylesheet import STYLESHEET
 
 # %% ../../nbs/report/template.ipynb #d9979fa8
 def _cell(value: object) -> object:
@@ -138,7 +138,7 @@ def picture(
     """A plot that takes `ax`, drawn at `size` inches. `alt` is for those who cannot see it."""
     from matplotlib.figure import Figure
 
-    from drift_nb.report.style import styled
+    from drift_nb.style import styled
 
     @styled
     def png() -> bytes:

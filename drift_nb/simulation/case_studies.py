@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from ..model.result import DriftFit
 from ..model.value_table import ValueTable
 from ..model.wording import signed_interval
-from ..report.style import PALETTE, axes_or_new, styled
+from ..style import PALETTE, axes_or_new, styled
 
 # %% ../../nbs/simulation/case_studies.ipynb #d300f65a
 def _interval(row: pd.Series, columns: tuple[str, ...]) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..errors import DriftError, name_some
-from ..report.style import METHOD_COLOURS, PALETTE, axes_or_new, styled
+from ..style import METHOD_COLOURS, PALETTE, axes_or_new, styled
 
 # %% ../../nbs/simulation/study_plots.ipynb #a005ecf2
 _COLOURS = METHOD_COLOURS | {
