@@ -85,7 +85,6 @@ website:
           - nbs/effects/propensity.ipynb
           - nbs/effects/folds.ipynb
           - nbs/effects/r_learner.ipynb
-          - nbs/effects/separation.ipynb
           - nbs/effects/balance.ipynb
           - nbs/effects/clusters.ipynb
       - section: Our extensions

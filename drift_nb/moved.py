@@ -26,6 +26,7 @@ MOVED = {
     "data.table": "data.formats.table",
     "data.workbook_size": "data.formats.workbook_size",
     "data.workbooks": "data.formats.workbooks",
+    "effects.separation": "measurement.link_regression",
     "evaluation.experiments": "simulation.experiments",
     "evaluation.population": "simulation.population",
     "evaluation.stored": "simulation.stored",

@@ -17,9 +17,8 @@ from .clusters import cluster_numbers, spans_arms
 from .folds import by_appearance, canonical_order
 from .learners import Sample
 from .regressors import Estimator, noting_trouble, seeded_clone
-from .separation import PRIOR_SPREAD, fit_despite_separation
 from ..errors import Note
-from ..measurement.link_regression import LinkModel
+from ..measurement.link_regression import PRIOR_SPREAD, LinkModel, fit_despite_separation
 from ..measurement.losses import Logistic
 
 DEFAULT_CLIP = 0.025

@@ -12,9 +12,8 @@ from ..arrays import Floats, Integers
 from .basis import linear_basis, with_intercept
 from .learners import LinearEffects, Sample
 from .propensity import arm_chances
-from .separation import fit_despite_separation
 from ..errors import DriftError
-from ..measurement.link_regression import LinkModel
+from ..measurement.link_regression import LinkModel, fit_despite_separation
 from ..measurement.losses import Loss
 
 # %% ../../nbs/effects/r_learner.ipynb #c96639e9
