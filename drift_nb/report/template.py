@@ -16,7 +16,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from ..model.summary import marked_up
-from ..stylesheet import STYLESHEET
+from .stylesheet import STYLESHEET
 
 # %% ../../nbs/report/template.ipynb #d9979fa8
 def _cell(value: object) -> object:
