@@ -2,10 +2,18 @@ import numpy as np
 import pytest
 from scipy.special import expit
 from scipy.stats import binomtest, permutation_test, t, ttest_ind
+from threadpoolctl import threadpool_limits
 
 from drift_nb.effects.assignment import assignment_of
 from drift_nb.evaluation.cluster_tests import ClusteredArms, cluster_p_value
 from drift_nb.evaluation.permutation import Focus, permutation_p_value
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """As in `effect_tests`: on such small matrices, threads only wait for each other."""
+    with threadpool_limits(1):
+        yield
 
 
 def p_value(x, arm, outcome, rng, average=True, permutations=19, focused=True, **design):
