@@ -17,7 +17,7 @@ from ..arrays import Floats, Integers, Mask
 from ..data.formats.cells import folded
 from ..effects.basis import with_intercept
 from ..errors import DriftError, name_some
-from .readout import Readout, share_positive, summarised
+from .readout import Readout, by_outcome, share_positive
 
 # %% ../../nbs/model/advice.ipynb #8c1a4106
 SURE = 0.9
@@ -34,7 +34,7 @@ def _lead_chances(design: Floats, coefficients: list[Floats], leader: Integers) 
         rows = leader == arm
         for rival, theirs in enumerate(coefficients):
             if rival != arm:
-                chances[rows, rival] = summarised(
+                chances[rows, rival] = by_outcome(
                     terms[rows], coefficients[arm] - theirs, share_positive
                 )
     return chances

@@ -18,6 +18,7 @@ from ..effects.basis import with_intercept
 from ..errors import DriftError, name_some
 from drift_nb.model.readout import (
     Readout,
+    by_outcome,
     mean_differences,
     outcome_differences,
     share_positive,
@@ -59,7 +60,7 @@ class PatientTables:
             [*self.readout.names, *self.domains],
         )
         chances = [
-            summarised(terms, self.readout.on_outcomes(effects), share_positive)
+            by_outcome(terms, self.readout.on_outcomes(effects), share_positive)
             for effects in self.rule.draws.by_arm[1:]
         ]
         header = pd.MultiIndex.from_product([self.arms[1:], names], names=["arm", "outcome"])
