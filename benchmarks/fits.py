@@ -90,8 +90,7 @@ def arms(bench: Bench) -> Iterator[Figure]:
         unit = seconds(partial(fit_and_advise, model, trials[2]), 3)
         for n_arms in (4, 8):
             task = partial(fit_and_advise, model, trials[n_arms])
-            # Each arm but the control adds one set of effects to estimate and to weigh.
-            name, linear = f"{type(model).__name__}, {n_arms} arms", n_arms - 1
+            name, linear = f"{type(model).__name__}, {n_arms} arms", n_arms / 2
             ratio = figure(name, seconds(task, 3) / unit, "times", at_most=round(1.2 * linear, 1))
             yield ratio.explained_by(partial(profile_call, task))
 

@@ -154,7 +154,7 @@ def fit(
         _One, _method("FRACTION", "paper only: auto (default), or 0 to below 1.")
     ] = None,
     measurement: Annotated[
-        _One, _method("NAME", "paper only: cjmle (default), or marginal for few items.")
+        _One, _method("NAME", "paper only: cjmle (default) or marginal.")
     ] = None,
     ridge: Annotated[_One, _method("SIZE", "paper only: steadies the rule. Default: 0.")] = None,
     visit: _Visit = None,

@@ -97,7 +97,8 @@ def paper_table(comparison: Comparison, external: Iterable[str]) -> PaperTable:
 def paper_figure(fit: DriftFit) -> Figure:
     """Figure 4: the loadings, beside every outcome's angle to the GEO."""
     figure = Figure(figsize=(12.5, 6))
-    left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[5, 6]))
+    grid = figure.add_gridspec(1, 2, width_ratios=[5, 6])
+    left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     plot_loadings(fit, left.subplots())
     plot_angles(fit, right.subplots())
     left.suptitle("(a) Promax loadings")
