@@ -6,6 +6,7 @@
 __all__ = ['Execution', 'Failure', 'Replications', 'task_generator', 'replicate']
 
 # %% ../../nbs/evaluation/runner.ipynb #676c6a00
+import os
 import sys
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -14,6 +15,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from multiprocessing import current_process
+from multiprocessing.util import Finalize
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -118,16 +120,20 @@ def _attempt(index: int, task: _Task, seed: int) -> tuple[int, Any]:
 
 # %% ../../nbs/evaluation/runner.ipynb #837020c5
 @cache
-def _pool(workers: int) -> Any:
+def _pool(workers: int, owner: int) -> Any:
+    """A pool for the process `owner`, since one that is inherited by forking never answers."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     limits = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")}
-    # Idle workers leave soon, since a caller that is itself a worker waits for them to exit.
-    return ProcessPoolExecutor(workers, timeout=10, env=limits | {"VECLIB_MAXIMUM_THREADS": "1"})
+    pool = ProcessPoolExecutor(workers, timeout=10, env=limits | {"VECLIB_MAXIMUM_THREADS": "1"})
+    # A caller that is itself a worker ends by removing its queues, at priority 10, and their locks.
+    # The pool must stop before that, or a worker that is still starting fails.
+    Finalize(pool, pool.shutdown, exitpriority=20)
+    return pool
 
 
 def _run_in_pool(task: _Task, indices: Sequence[int], seed: int, workers: int) -> _Outcomes:
-    pool = _pool(workers)
+    pool = _pool(workers, os.getpid())
     try:
         for future in futures.as_completed([pool.submit(_attempt, i, task, seed) for i in indices]):
             yield future.result()

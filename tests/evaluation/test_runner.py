@@ -164,15 +164,36 @@ def test_a_dask_cluster_gives_the_local_results_even_when_workers_die(expected, 
         assert "died" in fatal.failures[0].error
 
 
-def test_a_caller_that_is_itself_a_worker_leaks_nothing(tmp_path):
-    script = tmp_path / "nested.py"
-    script.write_text(
-        "import multiprocessing, operator\n"
-        "from drift_nb.evaluation.runner import Execution, replicate\n"
-        "def run():\n"
-        "    print(replicate(operator.is_, 2, 0, Execution(workers=2)).values)\n"
-        "if __name__ == '__main__':\n"
-        "    multiprocessing.Process(target=run).start()\n"
+NESTED = """
+import multiprocessing, operator, sys
+from drift_nb.evaluation.runner import Execution, replicate
+
+def run():
+    print(replicate(operator.is_, 2, 0, Execution(workers=2)).values, flush=True)
+
+if __name__ == "__main__":
+    for _ in range(int(sys.argv[1])):
+        run()
+    multiprocessing.Process(target=run).start()
+"""
+# The second worker is still starting when the first has done every task.
+LATE_WORKER = """
+import sys, time
+
+if any(word.endswith("LokyProcess-1:2") for word in sys.orig_argv):
+    time.sleep(4)
+"""
+
+
+@pytest.mark.parametrize("earlier_runs", [0, 1], ids=["late worker", "inherited pool"])
+def test_a_caller_that_is_itself_a_worker_ends_cleanly(tmp_path, earlier_runs):
+    (tmp_path / "nested.py").write_text(NESTED)
+    (tmp_path / "sitecustomize.py").write_text("" if earlier_runs else LATE_WORKER)
+    done = subprocess.run(
+        [sys.executable, tmp_path / "nested.py", str(earlier_runs)],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
-    assert (done.stdout.strip(), done.stderr) == ("[False, False]", "")
+    assert (done.stdout, done.stderr) == ("[False, False]\n" * (1 + earlier_runs), "")
