@@ -96,6 +96,7 @@ website:
               - nbs/effects/sampling.ipynb
               - nbs/effects/posterior.ipynb
               - nbs/maximin/directions.ipynb
+              - nbs/maximin/noisy_directions.ipynb
               - nbs/model/readout.ipynb
               - nbs/model/advice.ipynb
               - nbs/studies/bayes.ipynb
@@ -224,6 +225,7 @@ website:
               - nbs/model/describing.ipynb
               - nbs/model/uncertainty.ipynb
               - nbs/model/curves.ipynb
+              - nbs/model/loading_errors.ipynb
               - nbs/model/patient_tables.ipynb
               - nbs/model/diagnostics.ipynb
               - nbs/model/external.ipynb

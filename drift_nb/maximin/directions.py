@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Integers, Mask
 
 # %% ../../nbs/maximin/directions.ipynb #24cfab27
 def unit(vectors: Floats) -> Floats:
@@ -21,25 +21,34 @@ def unit(vectors: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Directions:
-    """The set D, in whitened coordinates."""
+    """The set D, in whitened coordinates. With a leading axis, a set for each of many draws."""
 
     centre: Floats  # g, of length 1
     items: Floats  # (J, K), each of length 1
     reach: float  # θ, in degrees, below 90
 
+    def take(self, draws: Integers) -> "Directions":
+        """The sets of some of the draws."""
+        if self.centre.ndim == 1:
+            return self
+        return Directions(self.centre[draws], self.items[draws], self.reach)
+
     def lowest(self, slopes: Floats) -> Floats:
         """For each row c of `slopes`, the member v with the least c'v."""
-        along = -slopes @ self.centre
-        across = -slopes - along[:, None] * self.centre
+        centre, rows = np.broadcast_to(self.centre, slopes.shape), np.arange(len(slopes))
+        along = -np.einsum("dk,dk->d", slopes, centre)
+        across = -slopes - along[:, None] * centre
         width = np.linalg.norm(across, axis=1)
         turn = np.minimum(np.arctan2(width, along), np.radians(self.reach))[:, None]
         # When c is parallel to g, any way of turning is as good as another.
-        axis = np.abs(self.centre).argmin()
-        sideways = np.eye(self.centre.size)[axis] - self.centre[axis] * self.centre
-        across[width <= 1e-12 * np.abs(along)] = sideways
-        on_cap = unit(np.cos(turn) * self.centre + np.sin(turn) * unit(across))
-        corners = np.vstack([self.centre, self.items])
-        item = corners[(slopes @ corners.T).argmin(axis=1)]
+        parallel = width <= 1e-12 * np.abs(along)
+        own = centre[parallel]
+        axes = np.eye(slopes.shape[1])[np.abs(own).argmin(axis=1)]
+        across[parallel] = axes - np.sum(axes * own, axis=1, keepdims=True) * own
+        on_cap = unit(np.cos(turn) * centre + np.sin(turn) * unit(across))
+        corners = np.concatenate([self.centre[..., None, :], self.items], axis=-2)
+        corners = np.broadcast_to(corners, (len(slopes), *corners.shape[-2:]))
+        item = corners[rows, (corners @ slopes[:, :, None])[:, :, 0].argmin(axis=1)]
         return np.where(np.sum(slopes * (item - on_cap), axis=1, keepdims=True) < 0, item, on_cap)
 
 # %% ../../nbs/maximin/directions.ipynb #626e6e41
@@ -63,13 +72,13 @@ def maximin_weights(moments: Floats, directions: Directions, tolerance: float = 
     n_draws, n_factors, _ = moments.shape
     sizes = np.trace(moments, axis1=1, axis2=2)
     moments = moments / np.where(sizes > 0, sizes, 1)[:, None, None]
-    corral = np.tile(directions.centre, (n_draws, n_factors + 1, 1))
+    corral = np.zeros((n_draws, n_factors + 1, n_factors)) + directions.centre[..., None, :]
     shares = np.tile(np.eye(n_factors + 1)[0], (n_draws, 1))
     rows, dropped = np.arange(n_draws), np.zeros(n_draws, dtype=bool)
     for _ in range(_MAX_STEPS):
         weights = np.einsum("dm,dmk->dk", shares[rows], corral[rows])
         slopes = np.einsum("dkl,dl->dk", moments[rows], weights)
-        lowest = directions.lowest(slopes)
+        lowest = directions.take(rows).lowest(slopes)
         going = dropped | (np.einsum("dk,dk->d", slopes, weights - lowest) > tolerance)
         rows, lowest, adding = rows[going], lowest[going], np.flatnonzero(~dropped[going])
         if not rows.size:

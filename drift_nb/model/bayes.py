@@ -10,12 +10,15 @@ from itertools import compress
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import NEGLIGIBLE, Floats, Mask
 from ..effects.learners import LinearEffects, Sample
 from ..effects.posterior import posterior_draws
 from ..errors import Note, name_some
-from ..maximin.directions import Directions, maximin_weights, unit
+from ..maximin.anchor import Anchor
+from ..maximin.directions import Directions, unit
 from ..maximin.many_arms import between_arms
+from ..maximin.noisy_directions import corrected_weights
+from .loading_errors import loading_errors
 from .measuring import Measured
 from .options import BayesOptions
 from .rule import EffectDraws, Rule
@@ -45,16 +48,23 @@ def _item_notes(names: tuple[str, ...], loadings: Floats, guarded: Mask) -> tupl
     return tuple(notes)
 
 # %% ../../nbs/model/bayes.ipynb #4363abd4
-def bayes_rule(measured: Measured, sample: Sample, white: Whitened, options: BayesOptions) -> Rule:
+def _direction_errors(measured: Measured, anchor: Anchor, basis: Floats) -> Floats:
+    loadings = np.vstack([anchor.weights, measured.factors.loadings])
+    lengths = np.linalg.norm(anchor.sample.whitened(loadings), axis=1) + NEGLIGIBLE
+    return np.linalg.inv(basis) @ loading_errors(measured, anchor) / lengths[:, None, None]
+
+
+def bayes_rule(measured: Measured, sample: Sample, anchor: Anchor, options: BayesOptions) -> Rule:
     """The rule, not yet scaled, for a sample of working scores."""
     estimate, notes = unshrunk_estimate(sample, options)
-    rng = np.random.default_rng(options.seed)
+    white, rng = Whitened.of(measured, anchor), np.random.default_rng(options.seed)
     draws, moderation = posterior_draws(estimate, white.basis, white.total, rng)
 
     guarded = np.linalg.norm(white.loadings, axis=1) >= SHORTEST
     directions = Directions(white.anchor, unit(white.loadings[guarded]), float(options.reach))
     moments = between_arms(draws @ white.basis) * len(estimate.rows)
-    weights = maximin_weights(moments, directions) @ white.basis.T
+    errors = _direction_errors(measured, anchor, white.basis)[np.append(True, guarded)]
+    weights = corrected_weights(moments, directions, errors, rng) @ white.basis.T
 
     draws = on_covariates(estimate, draws)
     notes += _item_notes(measured.items.coding.names, white.loadings, guarded)

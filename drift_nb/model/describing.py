@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..maximin.directions import unit
 from ..maximin.program import largest_radius
 from .description import Description, Domain, Driver
-from .diagnostics import balance_of, diagnose
+from .diagnostics import diagnose
 from .domains import domain_names
 from .options import is_observational
 from .pipeline import Estimate
@@ -94,6 +94,5 @@ def describe(estimate: Estimate, n_rows: int) -> Description:
         counts=tuple(counts.tolist()),
         shares=tuple(float(np.mean(choice == arm)) for arm in range(len(counts))),
         baseline_domains=_baseline_domains(estimate),
-        confounded=bool(balance_of(estimate).grave)
-        and not is_observational(trial, estimate.options),
+        confounded=bool(estimate.balance.grave) and not is_observational(trial, estimate.options),
     )

@@ -21,6 +21,7 @@ from drift_nb.model.readout import (
     by_outcome,
     mean_differences,
     outcome_differences,
+    share_best,
     share_positive,
     summarised,
     total_differences,
@@ -67,9 +68,6 @@ class PatientTables:
         return pd.DataFrame(np.hstack(chances), patients.index, header if chances[1:] else names)
 
     def probability_best(self, patients: Patients) -> pd.DataFrame:
-        def share_best(draws: Floats) -> Floats:
-            return (draws == draws.max(axis=1, keepdims=True)).mean(axis=2)
-
         on_geo = np.stack(
             [self.readout.on_outcomes(effects)[:, 0] for effects in self.rule.draws.by_arm], axis=1
         )

@@ -8,11 +8,14 @@ __all__ = ['Estimate', 'find_anchor', 'find_radius', 'estimate', 'with_draws']
 # %% ../../nbs/model/pipeline.ipynb #ffe159e6
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats
 from ..data.trial import Trial
+from ..effects.assignment import assignment_of
+from ..effects.balance import Balance, check_balance
 from ..errors import DriftError, Note, name_some
 from ..maximin.anchor import Anchor, fit_anchor
 from ..maximin.centre import centre_anchor
@@ -42,6 +45,12 @@ class Estimate:
     radius: Radius
     rule: Rule
     notes: tuple[Note, ...]
+
+    @cached_property
+    def balance(self) -> Balance:
+        """How unlike the arms were before treatment."""
+        assignment = assignment_of(self.trial.arm, self.trial.propensity, self.trial.clusters)
+        return check_balance(self.measured.design, self.measured.coding.names, assignment)
 
     def rule_for(self, weights: Floats) -> Rule:
         """The rule that other weights give on the same domains and effects."""
@@ -110,9 +119,7 @@ def estimate(trial: Trial, options: Options) -> Estimate:
         measured = measure(trial, options)
         factors, design, anchor = measured.factors, measured.design, find_anchor(measured)
         if isinstance(options, BayesOptions):
-            rule = bayes_rule(
-                measured, measured.sample(trial, True), Whitened.of(measured, anchor), options
-            )
+            rule = bayes_rule(measured, measured.sample(trial, True), anchor, options)
         else:
             rule = _learned(measured, trial, options)
         predicted = _predicted(rule, design, len(trial.arms))

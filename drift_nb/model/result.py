@@ -35,7 +35,7 @@ from .evidence import Evidence
 from .headline import Headline, headline
 from .options import Options
 from .patient_tables import ROLES, PatientTables
-from .readout import Readout, mean_and_limits, summarised
+from .readout import Readout, mean_and_limits, share_best, summarised
 from .rule import NO_DRAWS, Recommender, Rows, labels
 from .saving import read_model, write_model
 from .summary import Summary
@@ -181,7 +181,7 @@ class DriftFit(Recommender):
         """The share of posterior draws, or of the refits of `assess`, that give the same arm."""
         patients = self.patients(data)
         if self.is_bayesian:
-            choice, shares = self.rule.choice(patients), self._of_utilities(patients, _share_best)
+            choice, shares = self.rule.choice(patients), self._of_utilities(patients, share_best)
             shares = np.where(choice < 0, 0.0, shares[np.arange(len(choice)), choice])
         else:
             shares = self._assessed().agreement(patients, self.rule)
@@ -260,11 +260,6 @@ class DriftFit(Recommender):
 
 # %% ../../nbs/model/result.ipynb #f1aaf5ac
 _LIKELY = 0.75
-
-
-def _share_best(draws: np.ndarray) -> np.ndarray:
-    is_best = draws == draws.max(axis=1, keepdims=True)
-    return (is_best & (is_best.sum(axis=1, keepdims=True) == 1)).mean(axis=2)
 
 
 def _by_verdict(fit: DriftFit, patients: Patients) -> np.ndarray:

@@ -20,7 +20,7 @@ from ..data.formats.files import Data
 from ..data.item_coding import ItemCoding
 from ..data.schema import Patients, Schema
 from ..data.shape import Reshape
-from ..data.trial import Trial
+from ..data.trial import NamedArms, Trial
 from ..effects.basis import with_intercept
 from ..effects.learners import Effects, LinearEffects
 from ..errors import DriftError
@@ -175,23 +175,13 @@ Rows = Data | Reshape | Trial | Patients
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Recommender:
+class Recommender(NamedArms):
     """A rule, with the names of its columns and arms."""
 
     name: str
     schema: Schema
     arms: tuple[str, ...]  # the control first
     rule: Rule
-
-    @property
-    def control(self) -> str:
-        """The control arm's label."""
-        return self.arms[0]
-
-    @property
-    def treated(self) -> str:
-        """The treated arm's label, or the labels of all but the control."""
-        return ", ".join(self.arms[1:])
 
     def __repr__(self) -> str:
         return f"<{self.name} rule: {self.treated} against {self.control}>"
