@@ -7,32 +7,24 @@ __all__ = ['show', 'say', 'warn', 'say_counts', 'quiet_workers']
 
 # %% ../../nbs/cli/commands.ipynb #bba2c889
 import os
-import re
 import sys
-import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
-from ..errors import Note, printable
+from ..errors import Note
+from ..model.wording import wrapped
 
 # %% ../../nbs/cli/commands.ipynb #7db8bbce
-def _folded(text: str, lead: str) -> str:
-    whole = re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\0"), printable(text))
-    indents: dict[str, Any] = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
-    lines = textwrap.fill(whole, 88, break_on_hyphens=False, break_long_words=False, **indents)
-    return lines.replace("\0", " ")
-
-
 def show(text: str, lead: str = "") -> None:
     """Print a result, as a paragraph that hangs after `lead`."""
-    print(_folded(text, lead), flush=True)
+    print(wrapped(lead, text), flush=True)
 
 
 def say(text: str, lead: str = "") -> None:
     """Print a remark."""
-    print(_folded(text, lead), file=sys.stderr, flush=True)
+    print(wrapped(lead, text), file=sys.stderr, flush=True)
 
 
 def warn(messages: Iterable[str]) -> None:

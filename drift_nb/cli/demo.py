@@ -94,9 +94,8 @@ def run_demo(
     fits = {"bayes": BayesDrift(n_factors=4).fit(trial), "paper": Drift(n_factors=4).fit(trial)}
     fit = checked(_named(fits[method], simulated.loadings), trial, refits, execution)
     contents = result_files(fit, trial) | {name: data}
-    if fit.is_bayesian and robustness_is_quick(
-        papers := _named(fits["paper"], simulated.loadings), people
-    ):
+    papers = _named(fits["paper"], simulated.loadings)
+    if fit.is_bayesian and robustness_is_quick(papers, people):
         # Under either method the demo's table has the ranges over the paper's on-target set.
         table = effects_table(fit, trial.patients).join(papers.robustness(trial))
         contents["effects.csv"] = csv_bytes(table)
@@ -105,11 +104,7 @@ def run_demo(
     show_fit(fit, trial, out)
     truth = simulated.true_effects[list(trial.external.names)].to_numpy()
     _show_truth(list(fits.values()), trial, truth)
-    hints = ["For the results of the paper's estimator: `drift demo --method paper`."] * (
-        method == "bayes"
-    )
-    hints += ["For a trial that is large enough to answer: `drift demo --people 1000`."] * (
-        people < 1000
-    )
-    for hint in hints:
-        show(hint)
+    if method == "bayes":
+        show("For the results of the paper's estimator: `drift demo --method paper`.")
+    if people < 1000:
+        show("For a trial that is large enough to answer: `drift demo --people 1000`.")

@@ -36,12 +36,13 @@ def _tally(counts: dict[str, int]) -> str:
 
 def _block_text(block: Block) -> str:
     first, last, ranges = block.columns[0], block.columns[-1], {_range([c]) for c in block.columns}
-    text = f"{', '.join(block.globs)}: " * (len(block.globs) <= 15)
+    text = f"{', '.join(block.globs)}: " if len(block.globs) <= 15 else ""
     text += f"{len(block.columns)} columns, '{first.name}'"
-    text += f" ({shorten(first.title, 40, placeholder='...')})" * bool(first.title)
-    text += f" to '{last.name}'; {_range(block.columns)}" + ", with unequal ranges" * (
-        len(ranges) > 1
-    )
+    if first.title:
+        text += f" ({shorten(first.title, 40, placeholder='...')})"
+    text += f" to '{last.name}'; {_range(block.columns)}"
+    if len(ranges) > 1:
+        text += ", with unequal ranges"
     labels = max((column.labels for column in block.columns), key=len)
     return text + (f"; {name_some(labels, 8)}" if labels else "")
 
@@ -80,9 +81,9 @@ def _known(found: Inspection, request: Request) -> list[tuple[str, str]]:
 
 
 def _command(file: Path, found: Inspection, request: Request) -> str:
-    flags = [flag(*option) for option in _known(found, request)] + ["--treatment COLUMN"] * (
-        not found.arms
-    )
+    flags = [flag(*option) for option in _known(found, request)]
+    if not found.arms:
+        flags.append("--treatment COLUMN")
     only = found.blocks[0].globs if len(found.blocks) == 1 else []
     items = flag("items", f"{entry(only) if 0 < len(only) < 4 else 'COLUMNS'}:END")
     flags += ["--control ARM", "--treated ARM", items, "--covariates COLUMNS"]

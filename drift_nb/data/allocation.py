@@ -65,9 +65,12 @@ def _groups(column: Column, treated: object, control: object, others: object) ->
     groups = [as_list(names) for names in [control, *(as_list(others) or [treated])]]
     if not all(groups):
         found = sorted({_describe(column, at) for at in range(column.numbers.size)})
-        wanted = ["the control arm, with `control=` / `--control`"] * (not groups[0]) + [
-            "the treated arm, with `treated=` / `--treated` (or several, with `arms=` / `--arms`)"
-        ] * (not all(groups[1:]))
+        wanted = [] if groups[0] else ["the control arm, with `control=` / `--control`"]
+        if not all(groups[1:]):
+            wanted.append(
+                "the treated arm, with `treated=` / `--treated` (or several, with `arms=` / "
+                "`--arms`)"
+            )
         raise DriftError(
             f"Name {', and '.join(wanted)}. Column '{column.name}' holds "
             f"{name_some(found, 12) or 'nothing'}."

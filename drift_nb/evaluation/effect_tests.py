@@ -92,6 +92,8 @@ def effect_tests(
 
     with one_blas_thread():
         p_values, converged = zip(test(True), test(False) if x.size else (1.0, True), strict=True)
-    message = "A factor model behind the tests did not converge. Try fewer factors."
+    message = "A factor model behind the tests did not converge."
+    if found.rule.weights.size > 1:
+        message += " Try fewer factors."
     notes = () if all(converged) else (Note("warning", "convergence", message),)
     return EffectTests(p_values[0], p_values[1], permutations if permutable else 0), notes

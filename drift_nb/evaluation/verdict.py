@@ -63,7 +63,7 @@ def _individual_rule(value: ValueTable, confident: Floats) -> Verdict:
             value.arms[pair[0]],
         ),
     )
-    first, second, many = spoken(value.arms[a]), spoken(value.arms[b]), len(value.arms) > 2
+    first, second = spoken(value.arms[a]), spoken(value.arms[b])
     wins, (losses, harms) = value.wins()[value.rules[0]], _rule_losses(value, None)
     tried = (
         f"clearly did better than any one arm for all on {_said(wins, 4)}"
@@ -71,11 +71,10 @@ def _individual_rule(value: ValueTable, confident: Floats) -> Verdict:
         else "has not been shown to do better than giving everyone the same arm"
     )
     sentence = (
-        f"The data support an individual rule: it favours {first}{f' over {second}' * many} with "
-        f"confidence for {confident[a, b]:.0%} of patients and {second}{f' over {first}' * many} "
-        f"for {confident[b, a]:.0%}. Tried on patients it had not seen, it {tried}.{losses}"
+        f"The data support an individual rule: it clearly favours {first} over {second} for some "
+        f"patients, and the reverse for others. Tried on patients it had not seen, it {tried}."
     )
-    return Verdict("individual rule", None, sentence, harms=harms)
+    return Verdict("individual rule", None, sentence + losses, harms=harms)
 
 
 def _objection(tests: EffectTests, value: ValueTable, confident: Floats) -> str:

@@ -28,18 +28,18 @@ _BAYES = "`BayesDrift` / `--method bayes`"
 
 def _measurement(estimate: Estimate) -> Iterator[Note]:
     factors, choice = estimate.measured.factors, estimate.measured.choice
+    remedy = (
+        "fewer factors" if estimate.rule.weights.size > 1 else "dropping items that repeat others"
+    )
     if not factors.converged:
-        yield Note(
-            "warning",
-            "convergence",
-            "The factor model did not converge, so the rule is provisional. Try fewer factors.",
-        )
+        message = f"The factor model did not converge, so the rule is provisional. Try {remedy}."
+        yield Note("warning", "convergence", message)
     items = name_some(compress(estimate.measured.items.coding.names, factors.items_on_bound))
     if items and factors.score_covariances is not None:
         yield Note(
             "warning",
             "bound",
-            f"The domains leave almost no variance in {items}. Try fewer factors.",
+            f"The domains leave almost no variance in {items}. Try {remedy}.",
         )
     elif items:
         yield Note(
@@ -47,7 +47,7 @@ def _measurement(estimate: Estimate) -> Iterator[Note]:
             "bound",
             f"The factor model fits {items} almost perfectly (loadings on the bound), as is usual "
             "for the paper's estimator with few items, so a domain may be little more than one "
-            f"item. Try fewer factors, or {_BAYES}, whose factor model does not degenerate.",
+            f"item. Try {remedy}, or {_BAYES}, whose factor model does not degenerate.",
         )
     if count := int(factors.people_on_bound.sum()):
         yield Note(

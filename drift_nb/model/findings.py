@@ -63,7 +63,7 @@ def which_arm(found: Headline, arms: Sequence[str]) -> str:
 # %% ../../nbs/model/findings.ipynb #ab35738a
 def why_no_advice(fit: "DriftFit") -> str:
     """Why no patient can be advised, whatever the estimates; empty if they can."""
-    if fit.description.confounded or (fit.evidence and fit.evidence.verdict.withheld):
+    if fit.is_confounded:
         return "No arm is advised, because the arms were too unlike before treatment."
     if fit.is_bayesian or fit.evidence is not None:
         return ""
@@ -268,10 +268,8 @@ def plain_cautions(fit: "DriftFit") -> list[str]:
         kept = re.split(r"(?<=\.) (?=[A-Z])", note.message)[: _IN_OWN_WORDS.get(note.topic, 0)]
         text = " ".join(sentence for sentence in kept if "`" not in sentence)
         cautions += [text.replace("GEO", "global outcome")] if text else []
-    if fit.description.options["learner"] in (
-        "dr",
-        "DoublyRobust",
-    ) and not fit.description.roles.get("propensity"):
+    is_doubly_robust = fit.description.options["learner"] in ("dr", "DoublyRobust")
+    if is_doubly_robust and not fit.description.roles.get("propensity"):
         cautions.append(
             "The arms are not taken to be randomised. The results hold only if everything that "
             "influenced the choice of arm was measured and allowed for."

@@ -63,6 +63,12 @@ class DriftFit(Recommender):
         return self.rule.maximin is not None
 
     @property
+    def is_confounded(self) -> bool:
+        """Whether the arms, as analysed or as allocated, are too unlike for any to be advised."""
+        withheld = self.evidence is not None and self.evidence.verdict.withheld
+        return self.description.confounded or withheld
+
+    @property
     def estimate(self) -> "Estimate":
         """The scores, effects and on-target set behind the rule. A loaded model has none."""
         if self._estimate is None:
@@ -112,7 +118,7 @@ class DriftFit(Recommender):
     def advice_details(self, data: Rows, priorities: Priorities | None = None) -> pd.DataFrame:
         """The advice, the domains that favour each arm in a trade-off, and any arms ruled out."""
         patients = self.patients(data)
-        beaten = self.evidence.verdict.ruled_out if self.evidence else ()
+        beaten = self.evidence.verdict.ruled_out if self.evidence and not self.is_confounded else ()
         names = (*(self.readout.names if self.readout else ()), *self.domain_names)
         table = details(*_advise(self, patients, priorities), self.arms, names, beaten)
         return table.set_axis(patients.index)
@@ -152,7 +158,7 @@ class DriftFit(Recommender):
             from drift_nb.model.growing import grow_tree
 
             grown = grow_tree(self.estimate, depth, min_leaf)
-        remarks = remarks_on(grown, self.evidence, self.description, depth == 2 and not min_leaf)
+        remarks = remarks_on(grown, self.evidence, self.is_confounded, depth == 2 and not min_leaf)
         return Tree(grown, self, self.domain_names, remarks)
 
     def domain_effects(self, data: Rows) -> pd.DataFrame:
@@ -265,6 +271,8 @@ _LIKELY = 0.75
 def _by_verdict(fit: DriftFit, patients: Patients) -> np.ndarray:
     if fit.evidence is None:
         return np.full(len(patients.index), UNCHECKED, dtype=object)
+    if fit.is_confounded:
+        return np.full(len(patients.index), UNCLEAR, dtype=object)
     verdict = fit.evidence.verdict
     if verdict.supports != "individual rule":
         return np.full(len(patients.index), verdict.arm or UNCLEAR, dtype=object)
@@ -283,7 +291,7 @@ def _advise(
             )
         return _by_verdict(fit, patients), None
     weights = None if priorities is None else priority_weights(priorities, fit.domain_names)
-    if fit.description.confounded:
+    if fit.is_confounded:
         return np.full(len(patients.index), UNCLEAR, dtype=object), None
     design, draws = fit.rule.design(patients), fit.rule.draws.by_arm
     weighing = Weighing.of(fit.readout, design, draws, fit.rule.choice(patients))

@@ -17,7 +17,6 @@ import pandas as pd
 from ..arrays import Floats, Integers
 from ..data.schema import Patients
 from .advice import TRADE_OFF, UNCLEAR
-from .description import Description
 from .evidence import Evidence
 from .questions import ItemSum, Question
 from .rule import Recommender, Rows, labels
@@ -216,7 +215,7 @@ def _out_of_sample(values: ValueTable) -> str:
 
 
 def remarks_on(
-    grown: GrownTree, evidence: Evidence | None, description: Description, is_default: bool
+    grown: GrownTree, evidence: Evidence | None, is_confounded: bool, is_default: bool
 ) -> tuple[str, ...]:
     """What the checks and the assessment of a fit say about its tree."""
     remarks = []
@@ -228,6 +227,6 @@ def remarks_on(
         and evidence.verdict.supports != "individual rule"
     ):
         remarks.append("The assessment does not confirm an individual rule: test this one first.")
-    if description.confounded:
+    if is_confounded:
         remarks.append("The arms differ at baseline by more than chance. Do not act on this tree.")
     return tuple(remarks)

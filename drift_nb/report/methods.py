@@ -83,14 +83,14 @@ def _rule(fit: DriftFit) -> str:
 def _checked(fit: DriftFit) -> str:
     if fit.evidence is None:
         return "The rule was not validated out of sample."
-    count = fit.evidence.refits.count
-    return (
+    text = (
         "The rule's value on each outcome was estimated by cross-fitted augmented inverse "
         "probability weighting, and compared with giving everyone the same arm and with a rule "
         "from the total score."
-        + f" Its stability was measured by {count} bootstrap refits."
-        * bool(count)
     )
+    if count := fit.evidence.refits.count:
+        text += f" Its stability was measured by {count} bootstrap refits."
+    return text
 
 
 def methods_paragraph(fit: DriftFit, trial: Trial) -> str:

@@ -44,9 +44,7 @@ def _card(fit: DriftFit, tables: Tables) -> Blocks:
     heading = "A simple rule to apply by hand"
     if fit.evidence is None and not fit.is_bayesian:
         heading = "The unchecked rule, simplified"
-    elif fit.description.confounded or (
-        fit.evidence and fit.evidence.verdict.supports != "individual rule"
-    ):
+    elif fit.is_confounded or (fit.evidence and fit.evidence.verdict.supports != "individual rule"):
         heading = "A simple rule that the checks do not confirm"
     return [BLOCKS.heading(heading), BLOCKS.table(pd.DataFrame(card))]
 

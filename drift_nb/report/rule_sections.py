@@ -123,7 +123,7 @@ def who_benefits(fit: DriftFit, tables: Tables) -> Blocks:
 # %% ../../nbs/report/rule_sections.ipynb #0174dbd1
 def _tested(p: float | None, reason: str) -> str:
     if p is None:
-        return f"No valid test exists for this trial. {reason}"
+        return reason
     return f"{'Yes' if p <= 0.05 else 'No clear evidence'} ({p_value(p)})."
 
 
@@ -197,13 +197,14 @@ def how_far_to_trust(fit: DriftFit, tables: Tables) -> Blocks:
         answers = pd.DataFrame(_questions(fit, fit.evidence).items(), columns=["Check", "Result"])
         opening = BLOCKS.table(answers)
     else:
-        opening = BLOCKS.paragraph(
+        text = (
             "The rule has not been tried on patients who were not used to fit it, so it is not "
             "known whether it does better than the alternatives below. The trial's statistician "
             "can run those checks."
-            + " The probabilities allow for chance, if the model is right."
-            * fit.is_bayesian
         )
+        if fit.is_bayesian:
+            text += " The probabilities allow for chance, if the model is right."
+        opening = BLOCKS.paragraph(text)
     limits = [
         "The advice weighs only what this questionnaire measures. Side effects, cost and the "
         "patient's wishes need their own weighing.",

@@ -144,3 +144,23 @@ def test_the_tipping_point_is_where_the_drugs_lead_runs_out(model, tmp_path):
     assert exact <= treated.shift < exact + 0.05
     assert control.shift is None
     assert evidence.verdict.sentence.endswith(treated.sentence)
+
+
+@ESTIMATORS
+@pytest.mark.parametrize("unlike", ["as allocated", "as analysed"])
+def test_unlike_arms_get_no_advice_in_any_output(model, unlike):
+    clinic = replace(SMALL, effects=np.array([[0.9, 0.9], [0, 0]]), n_people=900)
+    drawn = simulate_clinic(clinic, np.random.default_rng(0))
+    frame = drawn.frame
+    lost = (frame["arm"] == "treated") & (frame.index % 3 > 0)
+    if unlike == "as allocated":
+        frame.loc[lost, "x1"] += 1
+    else:
+        lost &= frame["x1"] > 0
+    frame.loc[lost, "y1":"geo"] = np.nan
+    trial = drawn.trial()
+    fit = assessed(trial, model)
+    assert fit.evidence.verdict.withheld != fit.description.confounded
+    assert "No arm is advised" in str(fit.summary())
+    assert set(fit.advice(trial)) == {"unclear"}
+    assert "Do not act on this tree" in " ".join(fit.tree().footnotes)

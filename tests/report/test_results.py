@@ -158,9 +158,10 @@ def test_arms_that_differed_before_treatment_get_no_advice_and_the_reason():
     assert "x1" in answer
     assert "<code>" not in answer
 
-    tests = replace(fit.evidence.tests, any_effect=None, heterogeneity=None, reason="Too few.")
+    reason = "No valid test exists: too few clusters."
+    tests = replace(fit.evidence.tests, any_effect=None, heterogeneity=None, reason=reason)
     untested = replace(fit, evidence=replace(fit.evidence, tests=tests))
-    assert "No valid test exists for this trial. Too few." in report_html(untested, trial)
+    assert f">{reason}<" in report_html(untested, trial)
     assert "no valid test" in str(untested.summary())
 
 

@@ -158,13 +158,9 @@ def list_sheets(source: str | os.PathLike[str]) -> list[str]:
     """The filled sheets of a workbook or the data frames of an R file; none in other formats."""
     with _opening(source) as path:
         read = _reader(path)
-        return (
-            sheet_names(path)
-            if read is read_workbook
-            else frame_names(path)
-            if read is read_r
-            else []
-        )
+        if read is read_workbook:
+            return sheet_names(path)
+        return frame_names(path) if read is read_r else []
 
 # %% ../../../nbs/data/formats/files.ipynb #57d1badf
 @dataclass(frozen=True)
