@@ -2,9 +2,11 @@
 
 import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import fisher_exact
+import statsmodels.api as sm
+from scipy.stats import fisher_exact, norm
 
 from drift_nb import load
 from drift_nb.data.examples import load_bouldering, load_caffeine
@@ -58,7 +60,14 @@ def test_bouldering_gets_no_more_confidence_than_its_data_give(drift, root, real
     assert 0.5 < fit.probability("real.csv")["madrs_response"].mean() < 1 - p_value / 2
     assert fit.probability("real.csv")["madrs_response"].between(0.05, 0.95).all()
 
-    unclear = (effects["advice"] == "unclear").mean()
-    if factors == "auto" and 0.5 < unclear < 0.95:
-        pytest.xfail("With the two domains that BIC picks, a tenth are advised bouldering.")
-    assert unclear >= 0.95
+    # An arm is advised for no more patients than least squares on the GEO would single out.
+    scales = {name: frame.filter(regex=f"^t0{name}").mean(axis=1) for name in ("phq", "gad", "scl")}
+    design = sm.add_constant(frame[["madrs_t0"]].assign(**scales))
+    bpt, cbt = (
+        sm.OLS(frame["madrs_response"][own], design[own], missing="drop")
+        .fit(cov_type="HC3")
+        .get_prediction(design)
+        for own in (frame["arm"] == "BPT", frame["arm"] == "CBT")
+    )
+    z = (bpt.predicted_mean - cbt.predicted_mean) / np.hypot(bpt.se_mean, cbt.se_mean)
+    assert (effects["advice"] != "unclear").sum() <= (np.abs(z) >= norm.ppf(0.9)).sum()
