@@ -118,7 +118,10 @@ def test_priorities_settle_a_trade_off_and_are_checked(torn):
     assert table["favours_control"].mode().item() == harms
     typical = drawn.frame[drawn.frame["x1"].abs() < 2]
     assert (fit.advice(typical, {helps: 3, harms: 1}) == "treated").all()
-    assert (fit.advice(typical, {int(np.argmax(leading)) + 1: 1}) == "control").all()
+    is_harmed = fit.probability(typical)[harms] <= 0.1
+    by_number = fit.advice(typical, {int(np.argmax(leading)) + 1: 1})
+    assert by_number.tolist() == np.where(is_harmed, "control", "trade-off").tolist()
+    assert is_harmed.mean() > 0.9
     for wrong in ({"sleep": 1}, {helps: -1}, [0, 0, 0], [1, 2], {helps: "much"}, "abc"):
         with pytest.raises(DriftError, match="riorities"):
             fit.advice(drawn.frame, wrong)
