@@ -12,7 +12,7 @@ _TEXT = """
         --sans: -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif;
         --serif: Charter, "Iowan Old Style", Georgia, "Liberation Serif", serif; }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
-body { font: 16px/1.5 var(--sans); color: var(--ink);
+body { font: 16px/1.5 var(--sans); font-size-adjust: ch-width .556; color: var(--ink);
        background: #fff; max-width: 54rem; margin: 1.5rem auto 4rem; padding: 0 1.25rem;
        overflow-wrap: break-word; -webkit-text-size-adjust: 100%; }
 h1, h2, h3, .lede { font-family: var(--serif); line-height: 1.25; }
@@ -65,7 +65,7 @@ th:first-child { padding-left: 0; }
 thead th, thead td { font-weight: 600; vertical-align: bottom; border-bottom-color: var(--ink); }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
-.scrolls th:first-child:nth-last-child(2) { width: 36%; }
+.scrolls th:first-child:nth-last-child(2):where(:has(+ :not(.number))) { width: 36%; }
 tr.group th { font-weight: 600; padding-top: .8em; }
 .comparison td small, thead small { display: block; font-weight: 400; }
 .comparison td { width: 20%; }
@@ -134,9 +134,8 @@ _PHONE = """
                     color: var(--quiet); }
   .forest td.mean::before { content: attr(data-arm) ": "; }
   .forest .plot, .forest.wide .plot { width: 50%; min-height: 1.8em; }
-  .forest thead .estimate { white-space: normal; }
   .forest thead .plot { align-content: end; }
-  .forest .estimate { width: 50%; padding-right: 0; }
+  .forest .estimate { width: 50%; padding-right: 0; white-space: normal; }
 }
 """
 
@@ -153,7 +152,8 @@ _PAPER = """
   figure, .scrolls, tr, pre, li, dl div, blockquote { break-inside: avoid; }
   .long { break-inside: auto; }
   .scrolls { overflow: visible; }
-  }
+  .scrolls.long th { overflow-wrap: anywhere; }
+}
 """
 
 STYLESHEET = _TEXT + _ANSWER + _TABLES + _CHARTS + _PHONE + _PAPER
